@@ -1,0 +1,133 @@
+"""What a month's nominations must satisfy."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+
+from tariff.eligibility import Facts, failed_checks, options_open_to
+from tariff.exact import rounded
+from tariff.months import Month, spoken
+from tariff.rules import RuleSet
+from tariff.terms import Breach, Member, Nomination
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """An SA as it stands for one aggregator and month. `zone` is of the kind that the rule set uses."""
+
+    facts: Facts
+    zone: str
+    approved_on: date
+    last_day: date | None
+    baseline_problem: str = ""
+
+
+def obstacles(rules: RuleSet, month: Month, candidate: Candidate | None) -> list[str]:
+    """Why an SA can be in no nomination this month."""
+    if candidate is None:
+        return [f"It is not in this portfolio in {month.label}."]
+    found = []
+    if candidate.approved_on > month.first_day:
+        found.append(f"It joins the portfolio on {spoken(candidate.approved_on)}, so is not in it for the whole month.")
+    if candidate.last_day and candidate.last_day < month.last_day:
+        found.append(f"It leaves the portfolio on {spoken(candidate.last_day)}, so is not in it for the whole month.")
+    found += [check.evidence for check in failed_checks(rules, candidate.facts)]
+    if (kind := rules.nominations.zone_kind) and not candidate.zone:
+        found.append(f"It has no {kind.label.lower()}. The utility must assign one.")
+    if candidate.baseline_problem:
+        found.append(candidate.baseline_problem)
+    return found
+
+
+def shared_traits(rules: RuleSet, member: Member) -> dict[str, bool]:
+    """What all members of a nomination must share, besides its option, product and zone."""
+    traits = {"bundled": member.bundled, "day_of_adjustment": member.day_of_adjustment}
+    return {name: value for name, value in traits.items() if name in rules.nominations.categories}
+
+
+def offer_breaches(rules: RuleSet, option: str, product: str) -> Iterator[Breach]:
+    if option not in rules.products.options:
+        yield Breach("option", f"Rule set {rules.name} does not offer the {option} option.")
+    if product not in rules.products.durations:
+        offered = ", ".join(rules.products.durations)
+        yield Breach("product", f"Rule set {rules.name} has no product “{product}”. It has {offered}.")
+
+
+def breaches(
+    rules: RuleSet, month: Month, nominations: Sequence[Nomination], portfolio: Mapping[str, Candidate], *, direct: bool
+) -> Iterator[tuple[Nomination, Breach]]:
+    """Every rule that one aggregator's nominations for a month break."""
+    placed: dict[str, str] = {}
+    for nomination in nominations:
+        for breach in _nomination_breaches(rules, month, nomination, direct=direct):
+            yield nomination, breach
+        for member in nomination.members:
+            if member.sa_id in placed:
+                said = f"SA {member.sa_id} is already in “{placed[member.sa_id]}”. An SA is in one nomination a month."
+                yield nomination, Breach("sa_id", said, member.sa_id)
+            placed[member.sa_id] = nomination.name
+            for field, message in _member_breaches(rules, month, nomination, member, portfolio.get(member.sa_id)):
+                yield nomination, Breach(field, f"SA {member.sa_id}: {message}", member.sa_id)
+
+
+def _nomination_breaches(rules: RuleSet, month: Month, nomination: Nomination, *, direct: bool) -> Iterator[Breach]:
+    name = f"“{nomination.name}”"
+    if month.number not in rules.calendar.months:
+        yield Breach("month", f"{month.label} is outside the season.")
+    yield from offer_breaches(rules, nomination.option, nomination.product)
+    if nomination.kw <= 0:
+        yield Breach("nominated_kw", f"{name} must nominate more than 0 kW.")
+    if sum(member.expected_kw for member in nomination.members) <= 0:
+        yield Breach("expected_kw", f"{name} needs a member that is expected to drop more than 0 kW.")
+    if (kind := rules.nominations.zone_kind) and not nomination.zone:
+        yield Breach("zone", f"{name} needs a {kind.label.lower()} under rule set {rules.name}.")
+    if direct and not rules.eligibility.direct_customers:
+        yield Breach("aggregator", f"Under rule set {rules.name} a customer takes part only through an aggregator.")
+    if direct and len(nomination.members) > 1:
+        yield Breach("sa_id", f"{name} has several SAs. A direct customer nominates each SA alone.")
+
+
+def _member_breaches(
+    rules: RuleSet, month: Month, nomination: Nomination, member: Member, candidate: Candidate | None
+) -> Iterator[tuple[str, str]]:
+    for obstacle in obstacles(rules, month, candidate):
+        yield "sa_id", obstacle
+    if candidate is None:
+        return
+    if member.expected_kw < 0:
+        yield "expected_kw", "Expected kW cannot be negative."
+    if candidate.zone and nomination.zone and candidate.zone != nomination.zone:
+        yield "zone", f"It is in zone {candidate.zone}, and the nomination is for {nomination.zone}."
+    program = candidate.facts.other_program
+    if program and (options := options_open_to(rules, program)) and nomination.option not in options:
+        yield "option", f"It is in {program}, which pairs only with {' or '.join(options)}."
+    first = shared_traits(rules, nomination.members[0])
+    differing = {name for name, value in shared_traits(rules, member).items() if value != first[name]}
+    if "bundled" in differing:
+        yield "sa_id", f"Under rule set {rules.name} a nomination cannot mix bundled SAs with DA or CCA ones."
+    if "day_of_adjustment" in differing:
+        yield "day_of_adjustment", f"Under rule set {rules.name} all members share one day-of adjustment election."
+
+
+def without(nomination: Nomination, sa_ids: Collection[str]) -> Nomination | None:
+    """The nomination once some SAs leave, each taking its share of the kW. None if nothing remains."""
+    staying = tuple(member for member in nomination.members if member.sa_id not in sa_ids)
+    share = expected_share(staying, nomination.members)
+    kw = rounded(Fraction(nomination.kw) * share, 3)
+    return replace(nomination, kw=kw, members=staying) if kw else None
+
+
+def expected_share(some: Sequence[Member], everyone: Sequence[Member]) -> Fraction:
+    return Fraction(sum(member.expected_kw for member in some)) / Fraction(sum(m.expected_kw for m in everyone))
+
+
+def cap_breach(cap_kw: Decimal | None, others_kw: Decimal, own_kw: Decimal) -> Breach | None:
+    if cap_kw is None or others_kw + own_kw <= cap_kw:
+        return None
+    return Breach(
+        "nominated_kw",
+        f"The utility has capped this month's nominations. There is room for {max(cap_kw - others_kw, 0):,} kW, "
+        f"and you nominate {own_kw:,} kW.",
+    )

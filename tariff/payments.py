@@ -1,0 +1,70 @@
+"""What one event hour pays or costs: its capacity and its energy."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+from tariff.rules import RuleSet
+
+
+@dataclass(frozen=True)
+class CapacityHour:
+    """The kW here are those behind the ratio: the nomination's own, or those pooled over the hour."""
+
+    delivered_kw: Fraction
+    nominated_kw: Fraction
+    ratio: Fraction
+    band: int
+    multiplier: Fraction
+    value: Fraction
+
+    @property
+    def amount(self) -> Fraction:
+        return self.value * self.multiplier
+
+
+@dataclass(frozen=True)
+class EnergyHour:
+    """Prices are in $/kWh. `delivered_kw` is after the cap and the floor."""
+
+    nominated_kw: Fraction
+    delivered_kw: Fraction
+    price: Fraction | None
+    ex_post_price: Fraction | None
+
+    @property
+    def shortfall_kw(self) -> Fraction:
+        return max(self.nominated_kw - self.delivered_kw, Fraction(0))
+
+    @property
+    def shortfall_price(self) -> Fraction | None:
+        if self.price is None or self.ex_post_price is None:
+            return self.price
+        return max(self.price, self.ex_post_price)
+
+    @property
+    def amount(self) -> Fraction:
+        if self.price is None or self.shortfall_price is None:
+            return Fraction(0)
+        return self.delivered_kw * self.price - self.shortfall_kw * self.shortfall_price
+
+
+def capacity_hour(rules: RuleSet, delivered_kw: Fraction, nominated_kw: Fraction, value: Fraction) -> CapacityHour:
+    ratio = delivered_kw / nominated_kw
+    if rules.capacity.ratio_held:
+        ratio = min(max(ratio, Fraction(0)), Fraction(1))
+    band = rules.capacity.band_index(ratio)
+    return CapacityHour(delivered_kw, nominated_kw, ratio, band, rules.capacity.bands[band].multiplier(ratio), value)
+
+
+def energy_hour(
+    rules: RuleSet,
+    delivered_kw: Fraction,
+    nominated_kw: Fraction,
+    gas_usd_per_mmbtu: Fraction | None,
+    ex_post_usd_per_mwh: Fraction | None,
+) -> EnergyHour:
+    held = min(delivered_kw, Fraction(rules.energy.delivery_cap) * nominated_kw)
+    if rules.energy.delivery_floor or not nominated_kw:
+        held = max(held, Fraction(0))
+    price = None if gas_usd_per_mmbtu is None else gas_usd_per_mmbtu * rules.energy.heat_rate_btu_per_kwh / 1_000_000
+    return EnergyHour(nominated_kw, held, price, None if ex_post_usd_per_mwh is None else ex_post_usd_per_mwh / 1000)

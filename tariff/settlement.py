@@ -1,0 +1,139 @@
+"""Settles one aggregator's month."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+
+import numpy as np
+
+from tariff.baseline import Adjusted, Baselines, baselines
+from tariff.exact import cents
+from tariff.history import History
+from tariff.months import Month
+from tariff.nominating import expected_share
+from tariff.payments import capacity_hour, energy_hour
+from tariff.results import Amounts, Call, Flag, Hour, Line, Settlement
+from tariff.rules import RuleSet
+from tariff.terms import Nomination
+
+
+@dataclass(frozen=True)
+class MarketPrices:
+    gas_usd_per_mmbtu: Mapping[date, Fraction]
+    ex_post_usd_per_mwh: Mapping[tuple[date, int], Fraction]
+
+
+@dataclass(frozen=True)
+class _Measured:
+    day: date
+    hour: int
+    baseline_kw: Fraction
+    load_kw: Fraction
+    delivered_kw: Fraction
+    energy_kw: Fraction
+
+
+def settle(
+    rules: RuleSet,
+    month: Month,
+    nominations: Sequence[Nomination],
+    calls: Sequence[Call],
+    history: History,
+    prices: MarketPrices,
+    *,
+    direct: bool = False,
+) -> Settlement:
+    """`history` covers every member from the look-back's start to the last event, and includes these events."""
+    nominations = sorted(nominations, key=lambda nomination: nomination.name)
+    calls = sorted(calls, key=lambda call: (call.event.day, call.event.start_hour))
+    called = {n.name: [c for c in calls if c.event.calls(n.option, n.product, n.zone)] for n in nominations}
+    working: dict[tuple[str, date], Baselines] = {}
+    measured: dict[str, list[_Measured]] = defaultdict(list)
+    pool: dict[tuple[date, int], list[tuple[Fraction, Fraction]]] = defaultdict(list)
+    for nomination in nominations:
+        for call in called[nomination.name]:
+            group = working[nomination.name, call.event.day] = baselines(
+                rules, history, nomination.members, call.event.day
+            )
+            for hour in _measure(rules, nomination, call, group):
+                measured[nomination.name].append(hour)
+                pool[hour.day, hour.hour].append((hour.delivered_kw, Fraction(nomination.kw)))
+    pooled = {when: (sum(d for d, _ in kws), sum(n for _, n in kws)) for when, kws in pool.items()}
+
+    lines = []
+    for nomination in nominations:
+        own_calls = tuple(called[nomination.name])
+        price = rules.capacity_price(month, nomination.option, nomination.product, direct=direct)
+        hours = tuple(_price_hours(rules, nomination, price or Decimal(0), measured[nomination.name], pooled, prices))
+        flags = {flag for call in own_calls for flag in _data_flags(call, working[nomination.name, call.event.day])}
+        flags |= {flag for hour in hours for flag in _price_flags(hour)}
+        amounts = None if price is None else _amounts(nomination, price, hours)
+        lines.append(Line(nomination, price, own_calls, hours, tuple(sorted(flags)), amounts))
+    return Settlement(month, rules, tuple(lines), working)
+
+
+def capacity_at_stake(kw: Decimal, price: Decimal) -> Decimal:
+    """What a nomination earns if it is never called."""
+    return cents(Fraction(kw) * Fraction(price))
+
+
+def _measure(rules: RuleSet, nomination: Nomination, call: Call, group: Baselines) -> Iterator[_Measured]:
+    bundled = np.array([member.bundled for member in nomination.members])
+    everyone = np.ones_like(bundled)
+    delivering = bundled if call.trade_missing and rules.energy.needs_trade else everyone
+    paid_for_energy = delivering if rules.energy.needs_trade else bundled
+    baseline, load = group.final_wh * group.counted, group.load_wh * group.counted
+    sums = [wh.sum(axis=0) for wh in (baseline, load, (baseline - load)[delivering], (baseline - load)[paid_for_energy])]
+    for hour in call.event.hours:
+        yield _Measured(call.event.day, hour, *(Fraction(int(wh[hour]), 1000) for wh in sums))
+
+
+def _price_hours(
+    rules: RuleSet,
+    nomination: Nomination,
+    price: Decimal,
+    measured: Sequence[_Measured],
+    pooled: Mapping[tuple[date, int], tuple[Fraction | int, Fraction | int]],
+    prices: MarketPrices,
+) -> Iterator[Hour]:
+    kw = energy_kw = Fraction(nomination.kw)
+    if not rules.energy.needs_trade:
+        energy_kw *= expected_share([member for member in nomination.members if member.bundled], nomination.members)
+    for m in measured:
+        delivered, nominated = pooled[m.day, m.hour] if rules.capacity.pooled else (m.delivered_kw, kw)
+        capacity = capacity_hour(rules, Fraction(delivered), Fraction(nominated), kw * Fraction(price) / len(measured))
+        gas, ex_post = prices.gas_usd_per_mmbtu.get(m.day), prices.ex_post_usd_per_mwh.get((m.day, m.hour))
+        energy = energy_hour(rules, m.energy_kw, energy_kw, gas, ex_post)
+        yield Hour(m.day, m.hour, m.baseline_kw, m.load_kw, m.delivered_kw, capacity, energy)
+
+
+def _amounts(nomination: Nomination, price: Decimal, hours: Sequence[Hour]) -> Amounts:
+    zero = Fraction(0)
+    if not hours:
+        return Amounts(capacity_at_stake(nomination.kw, price), cents(zero), cents(zero))
+    capacity = [hour.capacity.amount for hour in hours]
+    return Amounts(
+        capacity_payment=cents(sum((amount for amount in capacity if amount > 0), zero)),
+        capacity_penalty=cents(sum((-amount for amount in capacity if amount < 0), zero)),
+        energy_payment=cents(sum((hour.energy.amount for hour in hours), zero)),
+    )
+
+
+def _data_flags(call: Call, group: Baselines) -> Iterator[Flag]:
+    if not group.valid.all():
+        yield Flag.NO_BASELINE
+    if not group.present[group.valid, call.event.start_hour : call.event.end_hour].all():
+        yield Flag.MISSING_READINGS
+    if (group.adjusted == Adjusted.READINGS_MISSING).any():
+        yield Flag.MISSING_ADJUSTMENT_READINGS
+
+
+def _price_flags(hour: Hour) -> Iterator[Flag]:
+    energy = hour.energy
+    if energy.nominated_kw and energy.price is None:
+        yield Flag.MISSING_GAS_PRICE
+    elif energy.shortfall_kw and energy.ex_post_price is None:
+        yield Flag.MISSING_EX_POST_PRICE

@@ -1,0 +1,107 @@
+"""The program's words, and the plain values that the rules take."""
+
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+from enum import StrEnum
+from typing import Self
+
+
+class Term(StrEnum):
+    """A stored value, with the label that people read."""
+
+    label: str
+
+    def __new__(cls, value: str, label: str = "") -> Self:
+        term = str.__new__(cls, value)
+        term._value_ = value
+        term.label = label
+        return term
+
+    @classmethod
+    def choices(cls) -> list[tuple[str, str]]:
+        return [(term.value, term.label) for term in cls]
+
+
+class Option(Term):
+    DAY_AHEAD = "day-ahead", "Day-ahead"
+    DAY_OF = "day-of", "Day-of"
+
+
+class ServiceType(Term):
+    BUNDLED = "bundled", "Bundled"
+    DA = "da", "Direct Access"
+    CCA = "cca", "Community Choice"
+
+
+class RateClass(Term):
+    COMMERCIAL = "commercial", "Commercial"
+    INDUSTRIAL = "industrial", "Industrial"
+    AGRICULTURAL = "agricultural", "Agricultural"
+    RESIDENTIAL = "residential", "Residential"
+    OTHER = "other", "Other"
+
+
+class Standby(Term):
+    NONE = "none", "None"
+    PARTIAL = "partial", "Partial"
+    FULL = "full", "Full"
+
+
+class ZoneKind(Term):
+    CONGESTION = "congestion_zone", "Congestion zone"
+    LOAD = "load_zone", "Load zone"
+
+
+class Trigger(Term):
+    HEAT_RATE = "heat_rate", "Heat rate reached"
+    SHORTAGE = "shortage", "Forecast shortage"
+    CAISO_AWARD = "caiso_award", "CAISO award"
+    TEMPERATURE = "temperature", "Zone temperature"
+
+
+@dataclass(frozen=True)
+class Breach:
+    """A rule that would be broken, the field at fault and, where one SA is the cause, that SA."""
+
+    field: str
+    message: str
+    sa_id: str = ""
+
+
+@dataclass(frozen=True)
+class Member:
+    sa_id: str
+    expected_kw: Decimal
+    day_of_adjustment: bool
+    bundled: bool
+
+
+@dataclass(frozen=True)
+class Nomination:
+    name: str
+    option: Option
+    product: str
+    zone: str
+    kw: Decimal
+    members: tuple[Member, ...]
+
+
+@dataclass(frozen=True)
+class Event:
+    """No zones means all of them."""
+
+    day: date
+    start_hour: int
+    end_hour: int
+    option: Option
+    product: str
+    zones: frozenset[str] = frozenset()
+    test: bool = False
+
+    @property
+    def hours(self) -> range:
+        return range(self.start_hour, self.end_hour)
+
+    def calls(self, option: str, product: str, zone: str) -> bool:
+        return (option, product) == (self.option, self.product) and (not self.zones or zone in self.zones)
