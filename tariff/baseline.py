@@ -54,6 +54,10 @@ class Baselines:
         """The hours in which a member counts: it has both a baseline and a reading."""
         return self.valid[:, None] & self.present
 
+    @property
+    def drop_wh(self) -> Integers:
+        return (self.final_wh - self.load_wh) * self.counted
+
 
 @dataclass(frozen=True)
 class Working:
@@ -72,7 +76,10 @@ class Working:
         return [day for day, verdict in self.days if verdict == Verdict.USED]
 
 
-def baselines(rules: RuleSet, history: History, members: Sequence[Member], day: date) -> Baselines:
+def baselines(
+    rules: RuleSet, history: History, members: Sequence[Member], day: date, *, supposed_start: int = NO_EVENT
+) -> Baselines:
+    """`supposed_start` adjusts as if an event began at that hour, for a day that had none."""
     rows, today = history.rows(member.sa_id for member in members), history.column(day)
     verdicts = choose_days(rules, history, rows, day)
     valid = (verdicts == Verdict.USED).any(axis=1)
@@ -83,7 +90,7 @@ def baselines(rules: RuleSet, history: History, members: Sequence[Member], day: 
 
     present = history.loads.present[rows, today]
     load = np.where(present, history.loads.wh[rows, today], 0)
-    first_event_hour = history.first_event_hour[rows, today]
+    first_event_hour = np.minimum(history.first_event_hour[rows, today], supposed_start)
     adjusted = np.full(len(rows), Adjusted.NOT_APPLIED, np.int64)
     numerator, denominator = np.ones(len(rows), np.int64), np.ones(len(rows), np.int64)
     if rules.adjustment:

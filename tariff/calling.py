@@ -87,4 +87,6 @@ def _limit_breaches(rules: RuleSet, event: Event, others: Sequence[Event], zone:
         yield Breach("date", f"{who} are already called on {spoken(event.day)}. The limit is once a day.")
     used = hours_called(others, Month.of(event.day), event.option, event.product, zone)
     if used + len(event.hours) > (limit := rules.products.event_hours_a_month):
-        yield Breach("end", f"{who} have used {used} of their {limit} hours this month, and this adds {len(event.hours)}.")
+        yield Breach(
+            "end", f"{who} have used {used} of their {limit} hours this month, and this adds {len(event.hours)}."
+        )

@@ -1,10 +1,12 @@
 """What a month's nominations must satisfy."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
+from functools import cache, partial
+from typing import NamedTuple
 
 from tariff.eligibility import Facts, failed_checks, options_open_to
 from tariff.exact import rounded
@@ -13,8 +15,7 @@ from tariff.rules import RuleSet
 from tariff.terms import Breach, Member, Nomination
 
 
-@dataclass(frozen=True)
-class Candidate:
+class Candidate(NamedTuple):
     """An SA as it stands for one aggregator and month. `zone` is of the kind that the rule set uses."""
 
     facts: Facts
@@ -60,6 +61,7 @@ def breaches(
 ) -> Iterator[tuple[Nomination, Breach]]:
     """Every rule that one aggregator's nominations for a month break."""
     placed: dict[str, str] = {}
+    obstacles_of = cache(partial(obstacles, rules, month))  # most SAs stand alike
     for nomination in nominations:
         for breach in _nomination_breaches(rules, month, nomination, direct=direct):
             yield nomination, breach
@@ -68,8 +70,17 @@ def breaches(
                 said = f"SA {member.sa_id} is already in “{placed[member.sa_id]}”. An SA is in one nomination a month."
                 yield nomination, Breach("sa_id", said, member.sa_id)
             placed[member.sa_id] = nomination.name
-            for field, message in _member_breaches(rules, month, nomination, member, portfolio.get(member.sa_id)):
-                yield nomination, Breach(field, f"SA {member.sa_id}: {message}", member.sa_id)
+            candidate = portfolio.get(member.sa_id)
+            found = [("sa_id", obstacle) for obstacle in obstacles_of(candidate)]
+            for field, message in [
+                *found,
+                *(_member_breaches(rules, nomination, member, candidate) if candidate else ()),
+            ]:
+                ineligible = candidate and message in [c.evidence for c in failed_checks(rules, candidate.facts)]
+                yield (
+                    nomination,
+                    Breach(field, f"SA {member.sa_id}: {message}", member.sa_id, bool(ineligible) or field == "option"),
+                )
 
 
 def _nomination_breaches(rules: RuleSet, month: Month, nomination: Nomination, *, direct: bool) -> Iterator[Breach]:
@@ -90,12 +101,8 @@ def _nomination_breaches(rules: RuleSet, month: Month, nomination: Nomination, *
 
 
 def _member_breaches(
-    rules: RuleSet, month: Month, nomination: Nomination, member: Member, candidate: Candidate | None
+    rules: RuleSet, nomination: Nomination, member: Member, candidate: Candidate
 ) -> Iterator[tuple[str, str]]:
-    for obstacle in obstacles(rules, month, candidate):
-        yield "sa_id", obstacle
-    if candidate is None:
-        return
     if member.expected_kw < 0:
         yield "expected_kw", "Expected kW cannot be negative."
     if candidate.zone and nomination.zone and candidate.zone != nomination.zone:

@@ -10,7 +10,7 @@ from fractions import Fraction
 import numpy as np
 
 from tariff.baseline import Adjusted, Baselines, baselines
-from tariff.exact import cents
+from tariff.exact import Integers, cents
 from tariff.history import History
 from tariff.months import Month
 from tariff.nominating import expected_share
@@ -80,13 +80,17 @@ def capacity_at_stake(kw: Decimal, price: Decimal) -> Decimal:
     return cents(Fraction(kw) * Fraction(price))
 
 
+def delivered_wh(rules: RuleSet, nomination: Nomination, call: Call, group: Baselines) -> Integers:
+    """What each member is credited with in each clock hour: its drop, unless its trade is missing."""
+    untraded = call.trade_missing and rules.energy.needs_trade
+    return group.drop_wh * np.array([member.bundled or not untraded for member in nomination.members])[:, None]
+
+
 def _measure(rules: RuleSet, nomination: Nomination, call: Call, group: Baselines) -> Iterator[_Measured]:
-    bundled = np.array([member.bundled for member in nomination.members])
-    everyone = np.ones_like(bundled)
-    delivering = bundled if call.trade_missing and rules.energy.needs_trade else everyone
-    paid_for_energy = delivering if rules.energy.needs_trade else bundled
-    baseline, load = group.final_wh * group.counted, group.load_wh * group.counted
-    sums = [wh.sum(axis=0) for wh in (baseline, load, (baseline - load)[delivering], (baseline - load)[paid_for_energy])]
+    delivered, counted = delivered_wh(rules, nomination, call, group), group.counted
+    paid_for_energy = [member.bundled or rules.energy.needs_trade for member in nomination.members]
+    columns = group.final_wh * counted, group.load_wh * counted, delivered, delivered[paid_for_energy]
+    sums = [wh.sum(axis=0) for wh in columns]
     for hour in call.event.hours:
         yield _Measured(call.event.day, hour, *(Fraction(int(wh[hour]), 1000) for wh in sums))
 

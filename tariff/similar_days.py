@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from tariff.calendars import holidays, is_weekend
-from tariff.exact import Integers
+from tariff.exact import Integers, scaled
 from tariff.history import History, Verdict
 from tariff.months import DAY
 from tariff.rules import RuleSet
@@ -93,3 +93,12 @@ def baseline_problems(rules: RuleSet, history: History, sa_ids: Sequence[str], d
         elif not sends:
             problems[sa_id] = f"Its meter has not yet sent data on {daily} days in a row."
     return problems
+
+
+def usual_load_wh(rules: RuleSet, history: History, sa_ids: Sequence[str], day: date) -> Integers:
+    """Each SA's mean load in a program hour, on its latest similar days before `day`. Zero where it has none."""
+    rows, hours = history.rows(sa_ids), slice(rules.calendar.first_hour, rules.calendar.end_hour)
+    similar = _judge(rules, history, rows, day) == Verdict.SIMILAR
+    latest = similar & (similar.cumsum(axis=1) <= rules.baseline.similar_days)
+    daily = history.loads.wh[:, :, hours].sum(axis=2)[np.ix_(rows, history.columns_before(day, similar.shape[1]))]
+    return scaled((daily * latest).sum(axis=1), 1, np.maximum(latest.sum(axis=1), 1) * (hours.stop - hours.start))

@@ -62,11 +62,15 @@ class Trigger(Term):
 
 @dataclass(frozen=True)
 class Breach:
-    """A rule that would be broken, the field at fault and, where one SA is the cause, that SA."""
+    """A rule that would be broken, the field at fault and, where one SA is the cause, that SA.
+
+    `of_facts` marks a breach that rests on the register's facts, which may since have changed.
+    """
 
     field: str
     message: str
     sa_id: str = ""
+    of_facts: bool = False
 
 
 @dataclass(frozen=True)

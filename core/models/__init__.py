@@ -1,0 +1,23 @@
+from core.models.audit import AuditEntry
+from core.models.installation import Counter, DemoClock, StaffRuleSet
+from core.models.jobs import Job
+from core.models.mail import Mail, Message
+from core.models.scoping import Role, Scoped
+from core.models.uploads import Upload
+from core.models.users import Invitation, Party, User
+
+__all__ = [
+    "AuditEntry",
+    "Counter",
+    "DemoClock",
+    "Invitation",
+    "Job",
+    "Mail",
+    "Message",
+    "Party",
+    "Role",
+    "Scoped",
+    "StaffRuleSet",
+    "Upload",
+    "User",
+]

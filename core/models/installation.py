@@ -1,0 +1,41 @@
+"""Rows that belong to the installation as a whole."""
+
+from django.db import models
+
+
+class DemoClock(models.Model):
+    """The demo's time, which stands still until a visitor moves it."""
+
+    now = models.DateTimeField()
+
+    def __str__(self) -> str:
+        return self.now.isoformat()
+
+
+class Counter(models.Model):
+    name = models.CharField(max_length=40, primary_key=True)
+    value = models.BigIntegerField(default=0)
+
+    def __str__(self) -> str:
+        return self.name
+
+    @classmethod
+    def current(cls, name: str) -> int:
+        return cls.objects.filter(name=name).values_list("value", flat=True).first() or 0
+
+    @classmethod
+    def advance(cls, name: str) -> int:
+        """The next number. The row stays locked until the transaction ends, so numbers follow the order of commits."""
+        cls.objects.get_or_create(name=name)
+        cls.objects.filter(name=name).update(value=models.F("value") + 1)
+        return cls.current(name)
+
+
+class StaffRuleSet(models.Model):
+    """A rule set that staff added, as the JSON of a `tariff.rules.RuleSet`."""
+
+    name = models.CharField(max_length=40, unique=True)
+    definition = models.TextField()
+
+    def __str__(self) -> str:
+        return self.name

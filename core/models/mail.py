@@ -1,0 +1,51 @@
+from django.db import models
+
+from core.models.scoping import Scoped
+from core.models.users import Party, User
+
+
+class Message(Scoped):
+    """What a party, or with none the utility's staff, reads in the portal."""
+
+    aggregator_path = customer_path = "party"
+
+    party = models.ForeignKey(Party, models.PROTECT, null=True, related_name="+")
+    subject = models.CharField(max_length=250)
+    body = models.TextField()
+    link = models.CharField(max_length=300)
+    created_at = models.DateTimeField()
+
+    def __str__(self) -> str:
+        return self.subject
+
+    @classmethod
+    def addressed_to(cls, user: User) -> models.QuerySet["Message"]:
+        return cls.visible_to(user).filter(party=user.party_id)
+
+
+class Mail(Scoped):
+    """An outbox row. One that is neither due nor sent was kept, because no mail server was set."""
+
+    party = models.ForeignKey(Party, models.PROTECT, null=True, related_name="+")
+    to = models.EmailField()
+    subject = models.CharField(max_length=250)
+    body = models.TextField()
+    topic = models.CharField(max_length=60, blank=True, db_index=True)
+    created_at = models.DateTimeField()
+    due_at = models.DateTimeField(null=True, db_index=True)
+    attempts = models.PositiveIntegerField(default=0)
+    sent_at = models.DateTimeField(null=True)
+    error = models.CharField(max_length=300, blank=True)
+
+    def __str__(self) -> str:
+        return self.subject
+
+    @property
+    def kept(self) -> bool:
+        return not (self.sent_at or self.due_at)
+
+    @property
+    def status(self) -> str:
+        if self.kept:
+            return "Kept, not sent"
+        return "Sent" if self.sent_at else "Failed, will try again" if self.error else "Sending"

@@ -1,0 +1,71 @@
+"""Plain documents as PDF. Everything passed in is text, never markup."""
+
+import io
+from collections.abc import Sequence
+from typing import Any
+from xml.sax.saxutils import escape
+
+from reportlab.lib import colors
+from reportlab.lib.enums import TA_RIGHT
+from reportlab.lib.pagesizes import letter
+from reportlab.lib.styles import ParagraphStyle
+from reportlab.platypus import Paragraph, SimpleDocTemplate, Spacer, Table
+
+MARGIN = 50
+ACCENT, RULE = colors.HexColor("#0b5a78"), colors.HexColor("#ccd4da")
+_BODY = ParagraphStyle("body", fontName="Helvetica", fontSize=9.5, leading=13, spaceAfter=5)
+_CELL = ParagraphStyle("cell", _BODY, fontSize=8.5, leading=11, spaceAfter=0)
+_TITLE = ParagraphStyle("title", _BODY, fontName="Helvetica-Bold", fontSize=16, leading=20, textColor=ACCENT)
+_HEADING = ParagraphStyle("heading", _TITLE, fontSize=11, leading=14, spaceBefore=12, keepWithNext=True)
+
+
+def _paragraph(text: object, style: ParagraphStyle, *, bold: bool = False) -> Paragraph:
+    markup = escape(str(text)).replace("\n", "<br/>")
+    return Paragraph(f"<b>{markup}</b>" if bold else markup, style)
+
+
+class Document:
+    def __init__(self, title: str, footer: str) -> None:
+        self.title, self.footer = title, " ".join(footer.split())[:120]
+        self._parts: list[Any] = [_paragraph(title, _TITLE)]
+
+    def heading(self, text: str) -> None:
+        self._parts.append(_paragraph(text, _HEADING))
+
+    def text(self, *paragraphs: str) -> None:
+        self._parts += [_paragraph(paragraph, _BODY) for paragraph in paragraphs]
+
+    def table(
+        self, rows: Sequence[Sequence[object]], widths: Sequence[float], *, numbers_from: int = 99, total: bool = False
+    ) -> None:
+        """The first row is the header. `widths` are relative."""
+        right = ParagraphStyle("number", _CELL, alignment=TA_RIGHT)
+        strong = {0, len(rows) - 1} if total else {0}
+        cells = [
+            [
+                _paragraph(cell, right if at >= numbers_from else _CELL, bold=number in strong)
+                for at, cell in enumerate(row)
+            ]
+            for number, row in enumerate(rows)
+        ]
+        scale = (letter[0] - 2 * MARGIN - 12) / sum(widths)
+        style = [
+            ("LINEBELOW", (0, 0), (-1, -1), 0.4, RULE),
+            ("LINEBELOW", (0, 0), (-1, 0), 0.8, ACCENT),
+            ("VALIGN", (0, 0), (-1, -1), "TOP"),
+            ("LEFTPADDING", (0, 0), (-1, -1), 3),
+            ("RIGHTPADDING", (0, 0), (-1, -1), 3),
+        ]
+        self._parts += [Table(cells, [width * scale for width in widths], style=style, repeatRows=1), Spacer(0, 8)]
+
+    def content(self) -> bytes:
+        def foot(canvas: Any, document: Any) -> None:
+            canvas.setFont("Helvetica", 8)
+            canvas.drawString(MARGIN + 6, 30, self.footer)
+            canvas.drawRightString(letter[0] - MARGIN - 6, 30, f"Page {document.page}")
+
+        stream = io.BytesIO()
+        margins = dict.fromkeys(["leftMargin", "rightMargin", "topMargin", "bottomMargin"], MARGIN)
+        document = SimpleDocTemplate(stream, pagesize=letter, title=self.title, author="CBP Portal", **margins)
+        document.build(self._parts, onFirstPage=foot, onLaterPages=foot)
+        return stream.getvalue()

@@ -1,0 +1,51 @@
+"""The Celery app. A message is only a trigger: the work itself is a row, which the sweeper sends again if need be."""
+
+import logging
+from functools import cache, partial
+from typing import TYPE_CHECKING, Any
+
+from django.conf import settings
+from django.db import transaction
+
+if TYPE_CHECKING:
+    from celery import Celery
+
+logger = logging.getLogger(__name__)
+
+
+@cache
+def celery_app() -> "Celery":
+    from celery import Celery  # slow to import, and most commands send nothing
+
+    options: dict[str, Any] = {"socket_connect_timeout": 2, "max_retries": 0}
+    if folder := settings.EMBEDDED_QUEUE:
+        folder.mkdir(exist_ok=True)
+        options = dict.fromkeys(["data_folder_in", "data_folder_out", "control_folder"], str(folder))
+        options["polling_interval"] = 0.2
+    app = Celery("portal")
+    app.conf.update(
+        # These two outrank CELERY_BROKER_URL, which Celery would otherwise read for itself in the demo too.
+        broker_read_url=settings.BROKER_URL,
+        broker_write_url=settings.BROKER_URL,
+        broker_transport_options=options,
+        broker_connection_max_retries=None,
+        task_ignore_result=True,
+        task_publish_retry=False,
+        worker_enable_remote_control=False,
+        worker_hijack_root_logger=False,
+        worker_prefetch_multiplier=1,
+    )
+    return app
+
+
+def send(task: str, *args: Any) -> None:
+    from kombu.exceptions import KombuError
+
+    try:
+        celery_app().send_task(task, args)
+    except (KombuError, OSError) as error:
+        logger.warning("The queue did not take %s, so it waits for the sweeper: %s", task, error)
+
+
+def send_on_commit(task: str, *args: Any) -> None:
+    transaction.on_commit(partial(send, task, *args))

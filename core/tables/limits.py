@@ -1,0 +1,16 @@
+"""What a file may not pass. docs/files.md lists these."""
+
+FILE_BYTES = 8 * 2**30
+UNPACKED_BYTES = 16 * 2**30
+UNPACKED_RATIO = 500  # meter data packs about 10 to 50 times
+WORKBOOK_UNPACKED_BYTES = 2**30
+WORKBOOK_CELLS = 20_000_000
+ARCHIVE_MEMBERS = 10_000
+COLUMNS = 400
+CELL_CHARACTERS = 2_000
+LINE_BYTES = 2**20
+ROWS = 1_000_000  # of any table but readings
+PROBLEMS = 10_000
+XML_DEPTH = 64
+FIRST_YEAR = 2000
+LAST_YEAR = 2099

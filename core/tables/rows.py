@@ -1,0 +1,145 @@
+"""Reads a table into typed rows, and reports every bad cell at once."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from core.errors import Problem, Refusal
+from core.tables import limits, values
+from core.tables.grids import LINE
+from core.tables.numbers import NumberStyle
+from core.tables.sources import Source, unpack
+from core.tables.table import Table, find_tables, is_totals_or_footnote, key
+
+REQUIRED: Any = object()
+
+
+@dataclass(frozen=True)
+class Column:
+    """With a `default`, the column may be absent and its cells empty. A numeric one's parser takes a Decimal."""
+
+    name: str
+    parse: Callable[[Any], Any] = field(default=values.text())
+    synonyms: tuple[str, ...] = ()
+    default: Any = REQUIRED
+    numeric: bool = False
+    example: str | None = ""  # None keeps it out of the template
+    heading_required: bool = False
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.name, *self.synonyms
+
+    @property
+    def required(self) -> bool:
+        return self.default is REQUIRED or self.heading_required
+
+
+SA_ID = Column(
+    "sa_id",
+    values.sa_id,
+    ("sa", "sa number", "sa no", "service agreement", "service agreement id", "service agreement number", "service id"),
+    example="0123456789",
+)
+
+
+@dataclass(frozen=True)
+class Row:
+    file: str
+    line: int
+    values: dict[str, Any]
+    headings: dict[str, str]  # the columns that the file has, by our name for each
+
+    def __getitem__(self, name: str) -> Any:
+        return self.values[name]
+
+    def problem(self, column: str, message: str) -> Problem:
+        return Problem(message, self.file, self.line, self.headings.get(column, column))
+
+
+@dataclass
+class Sheet:
+    rows: list[Row] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def __iter__(self) -> Iterator[Row]:
+        return iter(self.rows)
+
+
+def read_rows(source: Source, columns: Sequence[Column]) -> Sheet:
+    """The good rows and the bad cells. A file that is no such table at all is refused."""
+    sheet = Sheet()
+    known = {key(name): column.name for column in columns for name in column.names}
+    for file in unpack(source):
+        tables = find_tables(file, lambda cells: len({known.get(key(cell)) for cell in cells} - {None}))
+        if not tables:
+            wanted = ", ".join(column.name for column in columns if column.required)
+            raise file.refusal(f"No header row was found. The table needs the columns {wanted}.", 1)
+        whole = [table for table in tables if not _missing(table, columns)]
+        if not whole:
+            raise Refusal(*_missing(tables[0], columns))
+        sheet.notes += [
+            f"{table.name} lacks needed columns and was passed over." for table in tables if table not in whole
+        ]
+        for table in whole:
+            _read_table(table, columns, sheet)
+    return sheet
+
+
+def _missing(table: Table, columns: Sequence[Column]) -> list[Problem]:
+    said = f"This column is missing. The header has: {', '.join(table.header)[:300]}."
+    absent = [column for column in columns if column.required and table.find(*column.names) is None]
+    return [Problem(said, table.name, table.header_line, column.name) for column in absent]
+
+
+def _read_table(table: Table, columns: Sequence[Column], sheet: Sheet) -> None:
+    places = {column.name: at for column in columns if (at := table.find(*column.names)) is not None}
+    headings = {name: table.header[at] for name, at in places.items()}
+    lines: list[tuple[Any, ...]] = []
+    for frame in table.blocks(sheet.problems):
+        lines += frame.select(*map(str, range(len(table.header))), LINE).rows()
+        if len(lines) > limits.ROWS:
+            raise Refusal(table.problem(f"The table has more than the limit of {limits.ROWS:,} rows."))
+    numeric = [places[column.name] for column in columns if column.numeric and column.name in places]
+    style = NumberStyle.of({cells[at] for cells in lines for at in numeric if cells[at]}, table.grid.separator)
+    parsed: dict[tuple[str, str | None], Any] = {}
+    for *cells, line in lines:
+        row, problems = Row(table.name, line, {}, headings), []
+        for column in columns:
+            cell = cells[places[column.name]] if column.name in places else None
+            try:
+                if (column.name, cell) not in parsed:
+                    parsed[column.name, cell] = _parse(column, cell, style)
+                row.values[column.name] = parsed[column.name, cell]
+            except ValueError as error:
+                problems.append(row.problem(column.name, str(error)))
+        if not problems:
+            sheet.rows.append(row)
+        elif is_totals_or_footnote(cells):
+            sheet.notes.append(f"{table.name}, line {line}: passed over, as a total or a footnote.")
+        elif len(sheet.problems) < limits.PROBLEMS:
+            sheet.problems += problems
+    sheet.notes += [f"{table.name}: {note}" for note in table.grid.notes]
+    if unused := [heading for at, heading in enumerate(table.header) if heading and at not in places.values()]:
+        sheet.notes.append(f"{table.name}: columns not used: {', '.join(unused)}.")
+
+
+def _parse(column: Column, cell: str | None, style: NumberStyle) -> Any:
+    if cell is None:
+        if column.default is REQUIRED:
+            raise ValueError("This cell is empty, and needs a value.")
+        return column.default
+    return column.parse(style.parse(cell) if column.numeric else values.unguarded(cell))
+
+
+@dataclass
+class Loaded:
+    """What loading a table did, in sentences."""
+
+    changes: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def count(self, how_many: int, noun: str, verb: str) -> None:
+        if how_many:
+            self.changes.append(f"{how_many:,} {noun}{'' if how_many == 1 else 's'} {verb}.")

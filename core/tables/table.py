@@ -1,0 +1,112 @@
+"""Finds a table's header, and gives the rows below it without blanks or repeated headers."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from core.errors import Problem, Refusal
+from core.tables import limits
+from core.tables.grids import LINE, SPILL, Grid, grids
+from core.tables.sources import Source
+
+_TOTAL = re.compile(r"(grand |sub-? ?)?(totals?|sum)\b", re.IGNORECASE)
+
+
+def key(heading: str) -> str:
+    """A heading without its case, spacing and punctuation."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", heading).casefold().replace("#", "number"))
+
+
+def is_totals_or_footnote(cells: Sequence[str | None]) -> bool:
+    """Asked only of a row that could not be read as data."""
+    filled = [cell for cell in cells if cell]
+    if len(filled) == 1 and re.fullmatch(r"[*#]?\s*[^\W\d]+:?(\s+\S+){2,}", filled[0]):
+        return True
+    return bool(filled and _TOTAL.match(filled[0])) and all(not re.search(r"[^\W\d_]{4}", c) for c in filled[1:])
+
+
+@dataclass
+class Table:
+    grid: Grid
+    header_line: int
+    header: list[str]
+    preamble: list[list[str]] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        return self.grid.name
+
+    def problem(self, message: str, line: int = 0, column: int | None = None) -> Problem:
+        return Problem(message, self.name, line, "" if column is None else self.header[column] or str(column + 1))
+
+    def find(self, *names: str) -> int | None:
+        """The column with the first of these names that the header has."""
+        keys = [key(heading) for heading in self.header]
+        for name in map(key, names):
+            if keys.count(name) > 1:
+                said = "Two columns have this heading. Remove or rename one."
+                raise Refusal(self.problem(said, self.header_line, keys.index(name)))
+            if name in keys:
+                return keys.index(name)
+        return None
+
+    def blocks(self, problems: list[Problem]) -> Iterator[pl.DataFrame]:
+        """Trimmed cells in columns "0", "1", ..., with null for an empty one, and LINE."""
+        names = [str(i) for i in range(len(self.header))]
+        for frame in self.grid.blocks(self.header_line, len(names)):
+            trimmed = [pl.col(name).str.strip_chars() for name in [*names, SPILL]]
+            frame = frame.select(LINE, *(pl.when(cell.str.len_bytes() > 0).then(cell) for cell in trimmed))
+            frame = self._without(frame, pl.all_horizontal(pl.col(names).is_null()) & pl.col(SPILL).is_null())
+            frame = self._without(frame, self._repeats())
+            longest = pl.max_horizontal(pl.col(names).str.len_bytes())
+            for broken, said in (
+                (
+                    pl.col(SPILL).is_not_null(),
+                    "This row has more cells than the header. Quote a cell that holds a comma.",
+                ),
+                (
+                    longest > limits.CELL_CHARACTERS,
+                    f"A cell is longer than the limit of {limits.CELL_CHARACTERS:,} characters.",
+                ),
+            ):
+                lines = frame.select(pl.col(LINE).filter(broken)).to_series()
+                problems += [self.problem(said, line) for line in lines.head(limits.PROBLEMS)]
+                frame = self._without(frame, broken) if len(lines) else frame
+            if frame.height:
+                yield frame.drop(SPILL)
+            if len(problems) >= limits.PROBLEMS:
+                return
+
+    @staticmethod
+    def _without(frame: pl.DataFrame, unwanted: pl.Expr) -> pl.DataFrame:
+        found = frame.select(unwanted.fill_null(False)).to_series()
+        return frame.filter(~found) if found.any() else frame
+
+    def _repeats(self) -> pl.Expr:
+        """Rows that repeat the header or the preamble, as where two files were pasted together."""
+        width = len(self.header)
+        above = [self.header, *self.preamble] if self.header_line else []
+        repeats = [
+            pl.all_horizontal(pl.col(str(i)).eq_missing(cell.strip() or None) for i, cell in enumerate(row[:width]))
+            for row in ([*row, *[""] * width] for row in above[:20] if any(row))
+        ]
+        return pl.any_horizontal(repeats) if repeats else pl.col(LINE).is_null()
+
+
+def find_tables(source: Source, score: Callable[[list[str]], int]) -> list[Table]:
+    """In each sheet, the table under the row that scores highest as a header. A score of 0 is no header."""
+    tables = []
+    for ways in grids(source):
+        rows = [(score(cells), -line, grid, cells) for grid in ways for line, cells in grid.head]
+        best, line, grid, cells = max(rows, key=lambda row: row[:2], default=(0, 0, ways[0], []))
+        if best:
+            header = [cell.strip() for cell in cells]
+            while not header[-1]:
+                header.pop()
+            if len(header) > limits.COLUMNS:
+                raise source.refusal(f"The table has {len(header):,} columns. The limit is {limits.COLUMNS}.", -line)
+            tables.append(Table(grid, -line, header, [row for number, row in grid.head if number < -line]))
+    return tables

@@ -1,0 +1,95 @@
+"""Turns a text file in any usual encoding into blocks of whole UTF-8 lines that end in a line feed."""
+
+import codecs
+from collections.abc import Iterator
+
+from core.tables import limits
+from core.tables.sources import Source
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NOT_TEXT = {
+    b"%PDF": "This is a PDF, not a table. Use CSV or XLSX.",
+    b"\xd0\xcf\x11\xe0": "This is an old or password-protected Excel file. Save it as XLSX or CSV, with no password.",
+}
+WINDOWS_NOTE = "The file is not UTF-8, so it was read as Windows-1252. Check any accented names."
+
+
+def wide_encoding(start: bytes) -> str:
+    """UTF-16 or UTF-32, by its mark or by where the zero bytes fall; nothing for an encoding that extends ASCII."""
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) // 4 > min(even, odd) * 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return ""
+
+
+def line_blocks(source: Source, size: int, notes: list[str]) -> Iterator[bytes]:
+    start = source.start()
+    if said := _NOT_TEXT.get(start[:4]):
+        raise source.refusal(said)
+    line, seen = 1, ""
+    for block in _whole_lines(source, _narrow_chunks(source, size, wide_encoding(start))):
+        if (zero := block.find(b"\0")) >= 0:
+            raise source.refusal("This is not a text file, or it is damaged.", line + block.count(b"\n", 0, zero))
+        if not block.isascii():
+            block, seen = _as_utf8(source, block.replace(codecs.BOM_UTF8, b""), seen, line)
+            if seen == "cp1252" and WINDOWS_NOTE not in notes:
+                notes.append(WINDOWS_NOTE)
+        line += block.count(b"\n")
+        yield block
+
+
+def _narrow_chunks(source: Source, size: int, wide: str) -> Iterator[bytes]:
+    if not wide:
+        yield from source.chunks(size)
+        return
+    decoder = codecs.getincrementaldecoder(wide)()
+    try:
+        for chunk in source.chunks(size):
+            yield decoder.decode(chunk).encode()
+        decoder.decode(b"", final=True)
+    except UnicodeError:
+        raise source.refusal(f"The file starts as {wide.upper()} text but is damaged or cut short.") from None
+
+
+def _whole_lines(source: Source, chunks: Iterator[bytes]) -> Iterator[bytes]:
+    rest = b""
+    for chunk in chunks:
+        data = rest + chunk
+        # A closing carriage return waits, since its line feed may open the next chunk.
+        cut = data.rfind(b"\n") + 1 or data.rstrip(b"\r").rfind(b"\r") + 1
+        block, rest = data[:cut], data[cut:]
+        if len(rest) > limits.LINE_BYTES and b"\r" not in rest.rstrip(b"\r"):
+            raise source.refusal(f"A line is longer than the limit of {limits.LINE_BYTES // 2**20} MB.")
+        if block:
+            yield _line_feeds(block)
+    if rest := rest.removesuffix(b"\x1a"):
+        yield _line_feeds(rest + b"\n")
+
+
+def _line_feeds(block: bytes) -> bytes:
+    if b"\r" not in block:
+        return block
+    return block.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+def _as_utf8(source: Source, block: bytes, seen: str, line: int) -> tuple[bytes, str]:
+    """The block in UTF-8, and the encoding that the file has shown so far."""
+    try:
+        block.decode()
+    except UnicodeDecodeError as error:
+        line += block.count(b"\n", 0, error.start)
+        if seen == "utf-8" or not block[: block.rfind(b"\n", 0, error.start) + 1].isascii():
+            raise source.refusal("The file mixes UTF-8 with another encoding. Save it as UTF-8.", line) from None
+        try:
+            return block.decode("cp1252").encode(), "cp1252"
+        except UnicodeDecodeError:
+            raise source.refusal("The encoding is not UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.", line) from None
+    return block, seen if block.isascii() else "utf-8"

@@ -1,0 +1,110 @@
+"""How figures, dates and statuses are written, in pages, PDFs and mail alike."""
+
+import re
+from datetime import date, datetime, timedelta
+from decimal import Decimal
+from fractions import Fraction
+from urllib.parse import urlsplit
+
+from django import template
+from django.conf import settings
+from django.utils.html import format_html, format_html_join
+
+from tariff.exact import rounded
+from tariff.months import PACIFIC, Month
+
+register = template.Library()
+
+Exact = Decimal | Fraction | int
+NOTHING = "—"
+
+# A status is told by its words. The tone, chosen by its first word, only adds colour and a mark.
+_TONES = {
+    "good": "approved signed submitted issued done sent acknowledged ready active in passed paid fixed complete loaded "
+    "answered resolved",
+    "bad": "rejected declined failed not past terminated missing no refused",
+    "wait": "waiting provisional scheduled leaving draft running sending unverified open stale upcoming under due "
+    "partial breach",
+}
+_TONE_OF = {word: tone for tone, words in _TONES.items() for word in words.split()}
+
+
+@register.filter
+def places(value: Exact | None, count: int) -> str:
+    return NOTHING if value is None or value == "" else f"{rounded(value, count):,f}".replace("-", "−")
+
+
+@register.filter
+def number(value: Exact | None, most_places: int = 3) -> str:
+    """Without trailing zeros."""
+    text = places(value, most_places)
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+@register.filter
+def money(value: Exact | None, count: int = 2) -> str:
+    text = places(value, count)
+    return text if text == NOTHING else f"−${text[1:]}" if text.startswith("−") else f"${text}"
+
+
+@register.filter
+def percent(ratio: Exact | None) -> str:
+    return NOTHING if ratio is None else f"{places(ratio * 100, 0)}%"
+
+
+@register.filter
+def day(value: date | None) -> str:
+    if isinstance(value, datetime):
+        value = value.astimezone(PACIFIC)
+    return f"{value:%b} {value.day}, {value.year}" if value else NOTHING
+
+
+@register.filter
+def weekday(value: date) -> str:
+    return f"{value:%a}, {day(value)}"
+
+
+@register.filter
+def moment(value: datetime | None) -> str:
+    return f"{day(value)}, {value.astimezone(PACIFIC):%H:%M} PT" if value else NOTHING
+
+
+@register.filter
+def hour(value: int) -> str:
+    return f"{value:02}:00"
+
+
+@register.filter
+def time_left(deadline: datetime, now: datetime) -> str:
+    days, minutes = divmod(timedelta(seconds=deadline.timestamp() - now.timestamp()) // timedelta(minutes=1), 1440)
+    parts = [(days, "day"), (minutes // 60, "hour")] if days else [(minutes // 60, "hour"), (minutes % 60, "minute")]
+    return ", ".join(counted(*part) for part in parts if part[0]) or "under a minute"
+
+
+@register.filter
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+@register.filter
+def status(words: str) -> str:
+    tone = _TONE_OF.get(str(words).lower().replace(",", " ").partition(" ")[0], "plain")
+    return format_html('<span class="status status-{}">{}</span>', tone, words)
+
+
+@register.filter
+def links_to_portal(text: str) -> str:
+    """Makes links of the lines that are one of the portal's own addresses. All else stays text."""
+    lines = [
+        format_html('<a href="{}">{}</a>', line.removeprefix(match[1]), line)
+        if (match := re.fullmatch(r"(https?://[^/\s]+)(/[\w-]+)*/", line))
+        and urlsplit(line).hostname == urlsplit(settings.BASE_URL).hostname
+        else line
+        for line in text.splitlines()
+    ]
+    return format_html_join("\n", "{}", ((line,) for line in lines))
+
+
+@register.filter
+def months_on(month: Month, count: int) -> Month:
+    return month + count

@@ -1,0 +1,15 @@
+from django.urls import path
+
+from core.views import records, users
+
+urlpatterns = [
+    path("messages/", records.messages, name="messages"),
+    path("audit/", records.audit_log, name="audit-log"),
+    path("outbox/", records.outbox, name="outbox"),
+    path("jobs/<id:pk>/", records.job, name="job"),
+    path("users/", users.users, name="users"),
+    path("users/invite/", users.invite, name="invite"),
+    path("users/<id:pk>/active/", users.set_active, name="set-active"),
+    path("invitations/<id:pk>/revoke/", users.revoke_invitation, name="revoke-invitation"),
+    path("join/<str:token>/", users.join, name="join"),
+]

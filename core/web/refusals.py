@@ -1,0 +1,52 @@
+"""Shows a service's refusal to the user."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from django.contrib import messages
+from django.forms import BaseForm
+from django.http import HttpResponse
+from django.shortcuts import redirect, render
+from django.utils.deprecation import MiddlewareMixin
+from django.utils.http import url_has_allowed_host_and_scheme
+
+from core.errors import Refusal
+from core.web.access import Request
+from tariff.rulebook import NoRuleSet
+
+MOST_SHOWN = 20
+
+
+@contextmanager
+def shown_on(form: BaseForm) -> Iterator[None]:
+    """Puts a refusal's problems beside their fields, so that the form comes back as it was typed."""
+    try:
+        yield
+    except Refusal as refusal:
+        for problem in refusal.problems:
+            form.add_error(problem.column if problem.column in form.fields and not problem.file else None, str(problem))
+    except NoRuleSet as error:
+        form.add_error(None, str(error))
+
+
+def back(request: Request, fallback: str = "/") -> HttpResponse:
+    referer = request.headers.get("Referer", "")
+    return redirect(referer if url_has_allowed_host_and_scheme(referer, {request.get_host()}) else fallback)
+
+
+class RefusalMiddleware(MiddlewareMixin):
+    """Catches the refusals of buttons and links, which have no form to show them on."""
+
+    def process_exception(self, request: Request, error: Exception) -> HttpResponse | None:
+        if not isinstance(error, Refusal | NoRuleSet):
+            return None
+        said = [str(problem) for problem in error.problems] if isinstance(error, Refusal) else [str(error)]
+        if len(said) > MOST_SHOWN:
+            said[MOST_SHOWN:] = [f"… and {len(said) - MOST_SHOWN:,} more."]
+        if request.htmx:
+            return HttpResponse("\n".join(said), status=422, content_type="text/plain; charset=utf-8")
+        if request.method != "POST":
+            return render(request, "refused.html", {"reasons": said}, status=422)
+        for message in said:
+            messages.error(request, message)
+        return back(request)

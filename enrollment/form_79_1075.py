@@ -1,0 +1,79 @@
+"""The words of a notice: what its signers agree to, and the text whose hash a signature keeps."""
+
+from collections.abc import Collection
+
+from core.pdf import Document
+from core.templatetags.figures import moment
+from enrollment.models import Action, Notice, NoticeLine
+
+TITLE = "Notice to add or delete customers (Form 79-1075)"
+
+_ADDING = (
+    "The customer appoints the aggregator to act for these SAs in the Capacity Bidding Program. The aggregator will be "
+    "paid, will owe any penalty, and will get the utility's notices, all in the customer's place.",
+    "The utility may give the aggregator these SAs' usage and meter data.",
+    "The California Energy Commission, the utility and their contractors may visit the sites to measure and evaluate, "
+    "and may read the interval data. The customer will answer their surveys about the program.",
+    "The aggregator does not act for the utility. What the aggregator does, promises or leaves undone is not the "
+    "utility's liability.",
+    "An addition counts from the day the utility approves the SA.",
+)
+_DELETING = (
+    "A deleted SA stays in the portfolio to the end of the month in which the utility receives this notice, or to the "
+    "end of the next month if the notice comes after that month's deadline for deletions.",
+)
+
+
+def terms(actions: Collection[str]) -> list[str]:
+    return [*(_ADDING if Action.ADD in actions else ()), *(_DELETING if Action.DELETE in actions else ())]
+
+
+def signed_text(notice: Notice, lines: list[NoticeLine]) -> str:
+    return "\n".join(
+        [
+            f"{TITLE}, number {notice.pk}",
+            f"Aggregator: {notice.aggregator.name} ({notice.aggregator.code})",
+            f"Signed for the aggregator by {notice.signer_name}, {notice.signer_title}",
+            f"Customer: {notice.customer_name}",
+            *(f"{x.action} SA {x.sa_id}, meter {x.meter_number}, {x.site_name}, {x.address}" for x in lines),
+            *terms({line.action for line in lines}),
+        ]
+    )
+
+
+def pdf(notice: Notice, lines: list[NoticeLine]) -> bytes:
+    """An unsigned form has room for a signature in ink."""
+    aggregator = notice.aggregator
+    document = Document(TITLE, f"{notice} · {aggregator.code} · Capacity Bidding Program")
+    document.text(
+        f"{notice}. Aggregator: {aggregator.name}, code {aggregator.code}. Customer: {notice.customer_name}.",
+        "This is the portal's own wording of the form's fields and consents. The utility may confirm it with the customer.",
+    )
+    document.heading("Service agreements")
+    rows = [(line.get_action_display(), line.site_name, line.sa_id, line.meter_number, line.address) for line in lines]
+    document.table(
+        [("Add or delete", "Site", "SA number", "Meter number", "Service address and city"), *rows], (3, 5, 3, 3, 7)
+    )
+    document.heading("What the signers agree to")
+    document.text(*terms({line.action for line in lines}))
+    if notice.supplier_arranged:
+        document.text(
+            "The aggregator has made arrangements with the supplier of any Direct Access or Community Choice SA here."
+        )
+    document.heading("Signatures")
+    parts = list({line.signing_id: line.signing for line in lines}.values())
+    signatures = [
+        ("Aggregator", notice.signer_name, notice.signer_title, "Typed in the portal", moment(notice.filed_at))
+    ]
+    signatures += [
+        ("Customer", p.signer_name, p.signer_title, p.get_method_display(), moment(p.signed_at))
+        for p in parts
+        if p.signed_at
+    ]
+    if any(line.status == NoticeLine.Status.UNSIGNED for line in lines):
+        signatures.append(("Customer\n\n\u00a0", "", "", "", ""))
+    document.table([("For", "Name", "Title", "Signature", "Date"), *signatures], (2, 4, 4, 5, 4))
+    document.text(
+        *(f"SHA-256 of what {part.signer_name} signed: {part.signed_hash}" for part in parts if part.signed_at)
+    )
+    return document.content()

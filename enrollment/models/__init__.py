@@ -1,0 +1,20 @@
+from enrollment.models.notices import Action, FailedMatch, Notice, NoticeLine, Signing
+from enrollment.models.parties import Aggregator, Customer
+from enrollment.models.portfolio import Departure, Membership
+from enrollment.models.register import FactReport, ServiceAgreement, Zone, ZoneChange
+
+__all__ = [
+    "Action",
+    "Aggregator",
+    "Customer",
+    "Departure",
+    "FactReport",
+    "FailedMatch",
+    "Membership",
+    "Notice",
+    "NoticeLine",
+    "ServiceAgreement",
+    "Signing",
+    "Zone",
+    "ZoneChange",
+]

@@ -1,0 +1,117 @@
+"""Joining and leaving a portfolio. Notices, withdrawals and loaded history all come through here."""
+
+from collections.abc import Iterable, Sequence
+from datetime import date
+
+from django.db.models import Min
+from django.urls import reverse
+
+from core import audit, mail
+from core.actor import Actor
+from core.errors import Refusal
+from core.locks import in_turn
+from core.rulebook import rulebook
+from enrollment.models import Aggregator, Departure, Membership
+from tariff import deadlines
+from tariff.months import DAY, spoken
+
+
+def overlap(others: Iterable[Membership], first_day: date, last_day: date | None) -> Membership | None:
+    """The SA's membership that stands in the way of a new one, since an SA is in one portfolio at a time."""
+    return next((other for other in others if other.touches(first_day, last_day)), None)
+
+
+def barred_until(memberships: Iterable[Membership], day: date) -> date | None:
+    """The first day on which an SA may join again, if a withdrawal bars it on `day`."""
+    bars = [
+        departure.may_rejoin_on
+        for membership in memberships
+        for departure in membership.departures.all()
+        if departure.may_rejoin_on and membership.approved_on <= day < departure.may_rejoin_on
+    ]
+    return max(bars, default=None)
+
+
+def earliest_start(memberships: Sequence[Membership], today: date) -> date | None:
+    """The first day on which an SA is free to join a portfolio. None while it has a membership with no end."""
+    if any(membership.last_day is None for membership in memberships):
+        return None
+    free = max([today, *(membership.last_day + DAY for membership in memberships if membership.last_day)])
+    return barred_until(memberships, free) or free
+
+
+def depart(
+    membership: Membership, cause: str, last_day: date, received_on: date | None, **signature: object
+) -> Departure:
+    departure = Departure.unscoped.create(
+        membership=membership, cause=cause, last_day=last_day, received_on=received_on, **signature
+    )
+    settle_last_day(membership)
+    return departure
+
+
+def settle_last_day(membership: Membership) -> None:
+    """Sets the last day to the earliest of the membership's departures."""
+    last_day = membership.departures.aggregate(day=Min("last_day"))["day"]
+    others = Membership.unscoped.filter(sa=membership.sa_id).exclude(pk=membership.pk)
+    if later := overlap(others, membership.approved_on, last_day):
+        raise Refusal(f"SA {membership.sa_id} cannot stay longer: it joins a portfolio on {spoken(later.approved_on)}.")
+    membership.last_day = last_day
+    membership.save(update_fields=["last_day"])
+
+
+def withdrawal_dates(membership: Membership, today: date) -> tuple[date, date]:
+    """The SA's last day in the portfolio if its customer withdraws today, and the day it may first join another."""
+    rules = rulebook().for_day(today)
+    if not rules.portfolio.customer_may_withdraw:
+        raise Refusal(f"Rule set {rules.name} has no withdrawal. Ask the aggregator to file a deletion.")
+    if not membership.touches(today, today):
+        raise Refusal(f"SA {membership.sa_id} is not in this portfolio today.")
+    if membership.departures.filter(cause=Departure.Cause.WITHDRAWAL).exists():
+        raise Refusal(f"SA {membership.sa_id} has already been withdrawn.")
+    last_day = min(deadlines.last_day_in_portfolio(rules, today), membership.last_day or date.max)
+    return last_day, deadlines.may_rejoin_on(rules, last_day)
+
+
+@in_turn()
+def withdraw(membership: Membership, signer_name: str, signer_title: str, by: Actor) -> Departure:
+    membership.refresh_from_db()
+    last_day, may_rejoin_on = withdrawal_dates(membership, by.today)
+    signature = {"may_rejoin_on": may_rejoin_on, "signer_name": signer_name, "signer_title": signer_title}
+    departure = depart(membership, Departure.Cause.WITHDRAWAL, last_day, by.today, **signature)
+    sa = membership.sa
+    said = (
+        f"{sa.customer} withdrew SA {sa.sa_id} (Form 79-1149). Its last day with {membership.aggregator} is "
+        f"{spoken(last_day)}. It may join a portfolio again from {spoken(may_rejoin_on)}."
+    )
+    audit.record(by, "SA withdrawn", said, aggregator=membership.aggregator, customer=sa.customer)
+    for party in (membership.aggregator, sa.customer, mail.STAFF):
+        mail.notify(party, f"SA {sa.sa_id} is withdrawn", said, sa.get_absolute_url(), by)
+    for scheduled in sa.memberships.filter(approved_on__gt=last_day, approved_on__lt=may_rejoin_on):
+        _postpone(scheduled, may_rejoin_on, by)
+    return departure
+
+
+def _postpone(scheduled: Membership, start: date, by: Actor) -> None:
+    said = f"SA {scheduled.sa_id} may join no portfolio until {spoken(start)}, so its addition waits until then."
+    if scheduled.last_day and scheduled.last_day < start:
+        said = f"SA {scheduled.sa_id} may join no portfolio until {spoken(start)}, so its addition has lapsed."
+        scheduled.delete()
+    else:
+        scheduled.approved_on = start
+        scheduled.save(update_fields=["approved_on"])
+    audit.record(by, "Addition postponed", said, aggregator=scheduled.aggregator, customer=scheduled.sa.customer)
+    mail.notify(scheduled.aggregator, f"SA {scheduled.sa_id} cannot join as scheduled", said, reverse("portfolio"), by)
+
+
+def empty_portfolio(aggregator: Aggregator, cause: str, last_day: date, by: Actor) -> None:
+    staying = aggregator.memberships.filter(Membership.touching(last_day + DAY, None)).select_related("sa__customer")
+    customers = {membership.sa.customer for membership in staying}
+    for membership in staying:
+        if membership.approved_on > last_day:
+            membership.delete()
+        else:
+            depart(membership, cause, last_day, by.today)
+    said = f"The agreement of {aggregator} ends. Your SAs leave its portfolio after {spoken(last_day)}."
+    for customer in customers:
+        mail.notify(customer, f"{aggregator} is leaving the program", said, reverse("home"), by)

@@ -1,0 +1,151 @@
+"""The customer's signature on Form 79-1075: by link, in the portal, or on paper."""
+
+import hashlib
+from datetime import date, timedelta
+
+from django.urls import reverse
+
+from core import accounts, audit, mail, tokens
+from core.actor import Actor
+from core.errors import Refusal
+from core.locks import in_turn
+from core.models import Invitation, Role, Upload, User
+from core.rulebook import rulebook
+from enrollment import form_79_1075
+from enrollment.models import Action, Departure, Membership, Notice, NoticeLine, Signing
+from enrollment.services import portfolio
+from tariff import deadlines
+from tariff.months import spoken
+
+LINK_LASTS = timedelta(days=14)
+PAPER_BYTES = 20 * 2**20
+PAPER_STARTS = (b"%PDF", b"\x89PNG", b"\xff\xd8\xff", b"II*\0", b"MM\0*")
+
+
+def customer_link(part: Signing) -> str:
+    return reverse("signing", args=[part.pk])
+
+
+def unsigned_lines(part: Signing) -> list[NoticeLine]:
+    return list(part.lines.filter(status=NoticeLine.Status.UNSIGNED).order_by("pk"))
+
+
+def _unsigned_parts(notice: Notice) -> list[Signing]:
+    parts = list(notice.signings.filter(lines__status=NoticeLine.Status.UNSIGNED).distinct())
+    if not parts:
+        raise Refusal(f"{notice} is no longer waiting for a signature.")
+    return parts
+
+
+def send_link(part: Signing, by: Actor) -> None:
+    """To the register's contact. Only where there is none, to the address that the aggregator gave."""
+    notice, customer = part.notice, part.customer
+    token, part.token_hash = tokens.new_token()
+    part.link_sent_to, part.link_verified = customer.email or notice.given_email, bool(customer.email)
+    part.link_expires_at = by.now + LINK_LASTS
+    part.save()
+    subject = f"{notice.aggregator} asks for your signature"
+    said = f"{notice.aggregator} filed a notice about your service agreements in the Capacity Bidding Program."
+    link = mail.absolute(reverse("sign", args=[token]))
+    body = f"{said}\nRead it, then sign or decline. The link works once, for {LINK_LASTS.days} days:\n\n{link}\n"
+    mail.send([part.link_sent_to], subject, body, by, customer if part.link_verified else None)
+    mail.post(customer, subject, said, customer_link(part), by)
+
+
+@in_turn()
+def send_again(notice: Notice, by: Actor) -> None:
+    for part in _unsigned_parts(notice):
+        send_link(part, by)
+    audit.record(by, "Signing link sent again", f"{notice}.", aggregator=notice.aggregator)
+
+
+def signing_for(token: str, by: Actor) -> Signing:
+    part = Signing.unscoped.filter(token_hash=tokens.hashed(token), link_expires_at__gt=by.now).first()
+    # A link dies with the address that it went to, in case staff changed the contact because it was wrong.
+    if part is None or not unsigned_lines(part) or part.customer.email not in ("", part.link_sent_to):
+        raise Refusal("This link has been used, replaced or has expired. Ask the aggregator to send a new one.")
+    return part
+
+
+def deletion_last_day(received_on: date) -> date:
+    return deadlines.last_day_in_portfolio(rulebook().for_day(received_on), received_on)
+
+
+def _still_unsigned(part: Signing) -> list[NoticeLine]:
+    if not (lines := unsigned_lines(part)):
+        raise Refusal("This notice has already been signed, declined or cancelled.")
+    return lines
+
+
+@in_turn()
+def sign(part: Signing, name: str, title: str, by: Actor, paper: Upload | None = None) -> None:
+    """With no user and no paper, the signer came by the link."""
+    lines, notice = _still_unsigned(part), part.notice
+    by_link = Signing.Method.LINK if part.link_verified else Signing.Method.UNVERIFIED
+    part.method = Signing.Method.PAPER if paper else Signing.Method.PORTAL if by.user else by_link
+    part.signed_text = form_79_1075.signed_text(notice, lines)
+    content = b"".join(paper.source().chunks(2**20)) if paper else part.signed_text.encode()
+    part.signed_hash = hashlib.sha256(content).hexdigest()
+    part.signer_name, part.signer_title, part.signed_at, part.paper, part.token_hash = name, title, by.now, paper, ""
+    part.save()
+    said = [f"{name} ({title}) signed {notice} for {notice.customer_name}. It now waits for the utility's review."]
+    for line in lines:
+        line.status = NoticeLine.Status.IN_REVIEW
+        if line.action == Action.DELETE:
+            said.append(_receive_deletion(line, by))
+        line.save()
+    _tell(part, f"{notice} is signed", "Notice signed", "\n".join(said), by)
+    mail.notify(mail.STAFF, f"{notice} of {notice.aggregator} waits for review", said[0], reverse("review"), by)
+    if part.method == Signing.Method.LINK:
+        _invite_contact(part, by)
+
+
+def _receive_deletion(line: NoticeLine, by: Actor) -> str:
+    """A deletion counts from its receipt, so it is applied now and does not wait for staff."""
+    current = Membership.touching(by.today, by.today)
+    line.membership = Membership.unscoped.filter(current, sa=line.sa_id, aggregator=line.aggregator_id).first()
+    if line.membership is None:
+        line.status, line.reason, line.decided_at = NoticeLine.Status.CANCELLED, "The SA had already left.", by.now
+        return f"SA {line.sa_id} had already left the portfolio."
+    line.departure = portfolio.depart(line.membership, Departure.Cause.DELETION, deletion_last_day(by.today), by.today)
+    return f"SA {line.sa_id} leaves the portfolio after {spoken(line.membership.last_day or by.today)}."
+
+
+def _invite_contact(part: Signing, by: Actor) -> None:
+    email = part.customer.email
+    if email and not any(model.unscoped.filter(email=email).exists() for model in (User, Invitation)):
+        accounts.invite(email, Role.CUSTOMER, part.customer, by)
+
+
+@in_turn()
+def decline(part: Signing, reason: str, by: Actor) -> None:
+    lines = _still_unsigned(part)
+    part.lines.filter(pk__in=[line.pk for line in lines]).update(
+        status=NoticeLine.Status.DECLINED, reason=reason, decided_at=by.now
+    )
+    Signing.unscoped.filter(pk=part.pk).update(token_hash="")
+    said = f"The customer declined {part.notice}, for SA {', '.join(line.sa_id for line in lines)}: {reason}"
+    _tell(part, f"{part.notice} is declined", "Notice declined", said, by)
+
+
+def _tell(part: Signing, subject: str, action: str, said: str, by: Actor) -> None:
+    audit.record(by, action, said, aggregator=part.notice.aggregator, customer=part.customer)
+    mail.notify(part.notice.aggregator, subject, said, part.notice.get_absolute_url(), by)
+    mail.notify(part.customer, subject, said, customer_link(part), by)
+
+
+def paper_problem(name: str, size: int, start: bytes) -> str:
+    if size > PAPER_BYTES:
+        return f"{name} is larger than the limit of {PAPER_BYTES // 2**20} MB."
+    return "" if start.startswith(PAPER_STARTS) else f"{name} is not a PDF, PNG, JPEG or TIFF file."
+
+
+@in_turn()
+def attach_papers(papers: list[tuple[Notice, Upload, str, str]], by: Actor) -> None:
+    """Each paper with its notice, and the name and title of the person who signed it."""
+    for notice, paper, name, title in papers:
+        if said := paper_problem(paper.name, paper.size, paper.source().start(8)):
+            raise Refusal(said)
+        Upload.unscoped.filter(pk=paper.pk).update(kept=True)
+        for part in _unsigned_parts(notice):
+            sign(part, name, title, by, paper)

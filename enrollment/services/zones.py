@@ -1,0 +1,70 @@
+"""The list of zones, and moving an SA between them."""
+
+from core import audit, mail
+from core.actor import Actor
+from core.errors import Problem, Refusal
+from core.locks import in_turn
+from core.rulebook import rulebook
+from enrollment.models import Membership, ServiceAgreement, Zone, ZoneChange
+from tariff import deadlines
+from tariff.months import DAY, Month, spoken
+from tariff.terms import ZoneKind
+from tariff.zones import SYSTEM, required_load_zone
+
+AFTER_EVERY_CHANGE = Month(2999, 12)
+
+
+@in_turn()
+def add_zone(code: str, name: str, kind: str, by: Actor) -> Zone:
+    if Zone.objects.filter(code=code).exists():
+        raise Refusal(Problem(f"The code {code} is taken.", column="code"))
+    audit.record(by, "Zone added", f"{code} {name}.")
+    return Zone.objects.create(code=code, name=name, kind=kind)
+
+
+@in_turn()
+def set_retired(zone: Zone, retired: bool, by: Actor) -> None:
+    if retired:
+        if zone.code == SYSTEM:
+            raise Refusal("SYSTEM cannot be retired: every AutoDR customer belongs to it.")
+        latest = ZoneChange.zone_in(ZoneKind(zone.kind), AFTER_EVERY_CHANGE)
+        if count := ServiceAgreement.unscoped.annotate(zone=latest).filter(zone=zone.code).count():
+            raise Refusal(f"{zone.code} still has SAs ({count:,}). Move them to other zones first.")
+    Zone.objects.filter(pk=zone.pk).update(retired=retired)
+    audit.record(by, "Zone retired" if retired else "Zone restored", f"{zone}.")
+
+
+def zone_problem(zone: Zone | None, code: str, kind: ZoneKind | None, *, auto_dr: bool = False) -> str:
+    """Why an SA, a nomination or an event cannot have this zone."""
+    if zone is None:
+        return f"“{code}” is not a zone. Staff can add it on the Zones page."
+    if kind and zone.kind != kind:
+        return f"{code} is a {ZoneKind(zone.kind).label.lower()}, and a {kind.label.lower()} is needed here."
+    if zone.kind == ZoneKind.LOAD and required_load_zone(auto_dr=auto_dr) not in ("", code):
+        return f"An AutoDR customer belongs to the load zone {required_load_zone(auto_dr=auto_dr)}, not {code}."
+    return ""
+
+
+@in_turn()
+def change_zone(sa: ServiceAgreement, zone: Zone, month: Month, by: Actor) -> None:
+    """Moves the SA from the start of `month`, in place of any move planned for then or later."""
+    kind = ZoneKind(zone.kind)
+    if month < (earliest := deadlines.first_unfixed_month(rulebook(), by.now)):
+        said = f"Nominations for {month.label} are fixed. A zone can change from {earliest.label}."
+        raise Refusal(Problem(said, column="month"))
+    if said := f"{zone.code} is retired." if zone.retired else zone_problem(zone, zone.code, kind, auto_dr=sa.auto_dr):
+        raise Refusal(Problem(said, column="zone"))
+    dropped, _ = sa.zone_changes.filter(kind=kind, month__gte=month).delete()
+    before = ServiceAgreement.unscoped.get(pk=sa.pk).zone_in(kind, month)
+    if before != zone.code:
+        ZoneChange.unscoped.create(sa=sa, kind=kind, zone=zone.code, month=month)
+    elif not dropped:
+        raise Refusal(Problem(f"SA {sa.sa_id} is already in {zone.code} then.", column="zone"))
+    said = (
+        f"After {spoken(month.first_day - DAY)}, the {kind.label.lower()} of SA {sa.sa_id} is {zone} "
+        f"(before: {before or 'none'}). Nominations from {month.label} must match it."
+    )
+    audit.record(by, "Zone changed", said, customer=sa.customer)
+    holders = {m.aggregator for m in sa.memberships.filter(Membership.touching(by.today, None))}
+    for party in (sa.customer, *holders):
+        mail.notify(party, f"SA {sa.sa_id} changes zone", said, sa.get_absolute_url(), by)

@@ -1,0 +1,188 @@
+"""Aggregators and their agreements."""
+
+from collections.abc import Callable
+from datetime import date
+from typing import Any
+
+import django_tables2 as tables
+from django.db.models import Count, Q, Value
+from django.http import HttpResponse
+from django.http.response import HttpResponseBase
+from django.shortcuts import render
+from django.urls import reverse
+from django.views.decorators.http import require_POST
+
+from core.actor import Actor
+from core.models import User
+from core.rulebook import rulebook
+from core.templatetags import figures
+from core.web.access import AGGREGATORS, MANAGERS, STAFF, Request, allow
+from core.web.forms import confirm_page, done, form_page, posted
+from core.web.lists import NUMERIC, day_column, list_page
+from enrollment import forms
+from enrollment.models import Aggregator, Membership
+from enrollment.services import agreements
+from enrollment.views.lookups import visible_aggregator
+from tariff import deadlines
+from tariff.months import spoken
+
+
+class AggregatorTable(tables.Table):
+    code = tables.Column(linkify=True)
+    name = tables.Column()
+    agreement_effective_on = day_column("Agreement from")
+    last_day = day_column("Last day")
+    sas = tables.Column("SAs today", attrs=NUMERIC)
+    standing = tables.Column(empty_values=(), orderable=False)
+
+    def value_standing(self, record: Any) -> str:
+        return record.standing_on(record.today)
+
+    def render_standing(self, record: Any) -> str:
+        return figures.status(self.value_standing(record))
+
+
+@allow(STAFF)
+def aggregators(request: Request) -> HttpResponseBase:
+    held = Membership.visible_to(request.user).filter(Membership.touching(request.today, request.today))
+    counted = Count("memberships", filter=Q(memberships__in=held))
+    rows = Aggregator.visible_to(request.user).annotate(sas=counted, today=Value(request.today)).order_by("code")
+    actions = [("Add an aggregator", reverse("aggregator-new"))]
+    return list_page(
+        request, "Aggregators", AggregatorTable, rows, empty="No aggregator yet. Add the first.", actions=actions
+    )
+
+
+@allow(STAFF)
+def add_aggregator(request: Request) -> HttpResponse:
+    form = forms.AggregatorForm(*posted(request))
+    if not rulebook().for_day(request.today).eligibility.direct_customers:
+        del form.fields["direct"]
+
+    def add(data: dict[str, Any]) -> HttpResponse:
+        return done(
+            request,
+            "Added. Next, execute its agreement and invite a manager.",
+            agreements.add_aggregator(request.actor, **data),
+        )
+
+    return form_page(request, form, add, title="Add an aggregator", button="Add", cancel=reverse("aggregators"))
+
+
+@allow(STAFF, AGGREGATORS)
+def aggregator_page(request: Request, code: str) -> HttpResponse:
+    aggregator = visible_aggregator(request, code)
+    context = {
+        "title": aggregator.name,
+        "aggregator": aggregator,
+        "standing": aggregator.standing_on(request.today),
+        "in_effect": aggregator.has_agreement_on(request.today),
+        "may_terminate_on": aggregator.breach_noticed_on and agreements.may_terminate_on(aggregator.breach_noticed_on),
+        "sa_count": aggregator.memberships.filter(Membership.touching(request.today, request.today)).count(),
+        "users": User.visible_to(request.user).filter(party=aggregator, is_active=True).order_by("email"),
+    }
+    return render(request, "enrollment/aggregator.html", context)
+
+
+@allow(STAFF, MANAGERS)
+def edit_contacts(request: Request, code: str) -> HttpResponse:
+    aggregator = visible_aggregator(request, code)
+
+    def save(data: dict[str, Any]) -> HttpResponse:
+        agreements.set_contacts(aggregator, request.actor, **data)
+        return done(request, "Saved.", aggregator)
+
+    form = forms.ContactsForm(*posted(request), initial=vars(aggregator))
+    lead = "The tariff asks for an e-mail address and a text, pager or fax contact."
+    return form_page(
+        request,
+        form,
+        save,
+        title="Notification contacts",
+        lead=lead,
+        button="Save",
+        cancel=aggregator.get_absolute_url(),
+    )
+
+
+@allow(STAFF)
+@require_POST
+def execute(request: Request, code: str) -> HttpResponse:
+    agreements.execute(aggregator := visible_aggregator(request, code), request.actor)
+    return done(request, f"The agreement is effective from {spoken(request.today)}.", aggregator)
+
+
+@allow(STAFF)
+def cancel(request: Request, code: str) -> HttpResponse:
+    aggregator = visible_aggregator(request, code)
+    form = forms.ReceivedForm(*posted(request), initial={"received_on": request.today})
+    context = {"title": f"Record the cancellation of {aggregator}", "cancel": aggregator.get_absolute_url()}
+
+    def record(data: dict[str, Any]) -> HttpResponse:
+        last_day = agreements.last_day_after_cancellation(aggregator, data["received_on"], request.actor)
+        if request.POST.get("confirmed") == str(last_day):
+            agreements.cancel(aggregator, data["received_on"], request.actor)
+            return done(request, f"The agreement's last day is {spoken(last_day)}.", aggregator)
+        consequence = f"The agreement's last day will be {spoken(last_day)}. Every SA leaves the portfolio then. This cannot be undone."
+        asked = {
+            "form": form,
+            "consequence": consequence,
+            "confirmed": last_day,
+            "button": "Record the cancellation",
+            "danger": True,
+        }
+        return render(request, "form.html", context | asked)
+
+    lead = "Form 62-4778 takes effect at a month's start, after both the initial term and the notice period."
+    return form_page(request, form, record, lead=lead, button="Work out the date", **context)
+
+
+@allow(STAFF)
+def breach(request: Request, code: str) -> HttpResponse:
+    aggregator = visible_aggregator(request, code)
+
+    def record(data: dict[str, Any]) -> HttpResponse:
+        agreements.record_breach(aggregator, data["received_on"], data["reason"], request.actor)
+        return done(request, "The notice of breach is recorded, and the aggregator is told.", aggregator)
+
+    days = rulebook().for_day(request.today).portfolio.breach_cure_days
+    form = forms.BreachForm(*posted(request), initial={"received_on": request.today})
+    lead = f"{aggregator} has {days} days from receipt to cure it. After that the utility may terminate."
+    return form_page(
+        request,
+        form,
+        record,
+        title="Record a notice of breach",
+        lead=lead,
+        button="Record",
+        cancel=aggregator.get_absolute_url(),
+    )
+
+
+@allow(STAFF)
+@require_POST
+def cure(request: Request, code: str) -> HttpResponse:
+    agreements.cure_breach(aggregator := visible_aggregator(request, code), request.actor)
+    return done(request, "The breach is recorded as cured.", aggregator)
+
+
+def termination_page(
+    request: Request, aggregator: Aggregator, terminate: Callable[[Aggregator, Actor], date]
+) -> HttpResponse:
+    last_day = deadlines.last_day_after_termination(request.today)
+    return confirm_page(
+        request,
+        lambda: done(
+            request, f"Terminated. The SAs' last day is {spoken(terminate(aggregator, request.actor))}.", aggregator
+        ),
+        title=f"Terminate the agreement of {aggregator}",
+        consequence=f"Every SA leaves the portfolio after {spoken(last_day)}. This month settles as nominated, and debts survive. This cannot be undone.",
+        button="Terminate",
+        danger=True,
+        cancel=aggregator.get_absolute_url(),
+    )
+
+
+@allow(STAFF)
+def terminate(request: Request, code: str) -> HttpResponse:
+    return termination_page(request, visible_aggregator(request, code), agreements.terminate_for_breach)

@@ -1,0 +1,76 @@
+from django.db import models
+from django.db.models import Exists, OuterRef, Q
+from django.urls import reverse
+
+from core.fields import ExactField
+from core.models import Scoped, User
+from enrollment.models import Membership, ServiceAgreement
+
+
+class ReadingImport(Scoped):
+    """One file's readings. They are staged unseen, and count from the moment that it gets its `sequence`."""
+
+    file_name = models.CharField(max_length=500)
+    actor = models.CharField(max_length=254)
+    loaded_at = models.DateTimeField()
+    staged_at = models.DateTimeField()  # real time of the last write, by which an abandoned one is found
+    key = models.CharField(max_length=64, blank=True, db_index=True)  # makes a job's second run do nothing
+    sequence = models.BigIntegerField(null=True, unique=True)
+    undone_sequence = models.BigIntegerField(null=True)
+    meters = models.PositiveIntegerField(default=0)
+    first_day = models.DateField(null=True)
+    last_day = models.DateField(null=True)
+    new = models.BigIntegerField(default=0)
+    corrected = models.BigIntegerField(default=0)
+    unchanged = models.BigIntegerField(default=0)
+    warnings = models.JSONField(default=list)
+
+    def __str__(self) -> str:
+        return self.file_name
+
+    def get_absolute_url(self) -> str:
+        return reverse("reading-import", args=[self.pk])
+
+
+class MeterDay(Scoped):
+    """One file's values for one SA and Pacific day, packed by metering.packing.
+
+    A row never changes. A later import's values lie over an earlier one's, which is how corrections keep their past.
+    """
+
+    reading_import = models.ForeignKey(ReadingImport, models.CASCADE, related_name="days")
+    # Unconstrained, so that a program folder's readings can be staged before its SAs are saved.
+    sa = models.ForeignKey(ServiceAgreement, models.DO_NOTHING, db_constraint=False, db_index=False, related_name="+")
+    day = models.DateField()
+    minutes = models.PositiveSmallIntegerField()
+    packed = models.BinaryField()
+    estimated = models.BinaryField(null=True)
+
+    class Meta:
+        indexes = [models.Index(fields=["sa", "day"])]
+
+    def __str__(self) -> str:
+        return f"{self.sa_id} on {self.day}"
+
+    @classmethod
+    def scope(cls, user: User) -> Q | None:
+        if user.is_aggregator:
+            held = Membership.visible_to(user).filter(sa=OuterRef("sa"), approved_on__lte=OuterRef("day"))
+            return Q(Exists(held.filter(Q(last_day=None) | Q(last_day__gte=OuterRef("day")))))
+        return Q(sa__customer=user.party_id) if user.is_customer else None
+
+
+class GasPrice(models.Model):
+    day = models.DateField(primary_key=True)
+    usd_per_mmbtu = ExactField()
+
+    def __str__(self) -> str:
+        return f"Gas on {self.day}"
+
+
+class ExPostPrice(models.Model):
+    start = models.DateTimeField(primary_key=True)
+    usd_per_mwh = ExactField()
+
+    def __str__(self) -> str:
+        return f"Ex-post price at {self.start}"

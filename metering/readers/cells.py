@@ -1,0 +1,83 @@
+"""Parses whole columns of a meter table. Each distinct text is parsed once."""
+
+import re
+from collections.abc import Callable
+from decimal import Decimal
+
+import numpy as np
+import polars as pl
+
+from core.tables.numbers import NumberStyle
+from metering.packing import Mask
+from metering.readers.records import MILLIONTHS
+from tariff.exact import Integers
+
+BAD = -(2**62)
+GAP = BAD + 1
+_GAP_MARKERS = re.compile(r"nan|n/?a|#n/a|null|none|missing|no ?data|[-–—?*.]+|-9999+(\.0+)?", re.IGNORECASE)
+_LARGEST = 10**9  # beyond any real value in any unit, and small enough to stay within 64 bits
+
+
+class Lookup:
+    """Turns texts into integers by a parser, and remembers both results and errors. An error reads BAD."""
+
+    def __init__(self, parse: Callable[[str], int], when_empty: int = BAD) -> None:
+        self._parse, self._when_empty = parse, when_empty
+        self._texts, self._results = pl.Series([], dtype=pl.String), pl.Series([], dtype=pl.Int64)
+
+    def __call__(self, column: pl.Series) -> Integers:
+        if len(self._texts) > 500_000:
+            self._texts, self._results = self._texts.clear(), self._results.clear()
+        found = column.replace_strict(self._texts, self._results, default=None, return_dtype=pl.Int64)
+        if found.null_count() > column.null_count():
+            new = column.filter(found.is_null()).drop_nulls().unique(maintain_order=True)
+            self._texts = pl.concat([self._texts, new], rechunk=True)
+            results = pl.Series([self._attempt(text) for text in new], dtype=pl.Int64)
+            self._results = pl.concat([self._results, results], rechunk=True)
+            found = column.replace_strict(self._texts, self._results, default=None, return_dtype=pl.Int64)
+        return found.fill_null(self._when_empty).to_numpy()
+
+    def _attempt(self, text: str) -> int:
+        try:
+            return self._parse(text)
+        except ValueError:
+            return BAD
+
+    def why(self, text: str | None) -> str:
+        try:
+            self._parse(text or "")
+        except ValueError as error:
+            return str(error) if text else "This cell is empty, and needs a value."
+        return "This cell cannot be read."
+
+
+class Amounts:
+    """Reads numbers into millionths, cut toward zero. An empty cell or a gap marker reads GAP."""
+
+    def __init__(self, style: NumberStyle) -> None:
+        self.style = style
+        self._slow = Lookup(self._parse, GAP)
+        self.why = self._slow.why
+
+    def _parse(self, text: str) -> int:
+        if _GAP_MARKERS.fullmatch(text):
+            return GAP
+        number = self.style.parse(text)
+        if abs(number) > _LARGEST:
+            raise ValueError(f"“{text}” is impossibly large for a reading.")
+        return int(number * Decimal(MILLIONTHS))
+
+    def __call__(self, column: pl.Series) -> Integers:
+        if self.style != NumberStyle():
+            return self._slow(column)
+        # A float holds a short decimal closely enough to recover its millionths exactly. The rest go the slow way.
+        floats = column.cast(pl.Float64, strict=False).fill_null(np.nan).to_numpy()
+        with np.errstate(invalid="ignore", over="ignore"):
+            millionths = floats * MILLIONTHS
+            nearest = np.rint(millionths)
+            plain: Mask = (np.abs(millionths - nearest) < 1e-4) & (floats > -9999) & (floats < 100_000)
+            plain &= column.str.len_bytes().fill_null(0).to_numpy() <= 11
+            result = nearest.astype(np.int64)
+        if not plain.all():
+            result[~plain] = self._slow(column.filter(~plain))
+        return result

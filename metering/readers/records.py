@@ -1,0 +1,84 @@
+"""What every meter format is read into, before times and duplicates are settled."""
+
+from dataclasses import dataclass, field
+from enum import IntFlag
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from core.errors import Problem
+from core.tables import limits
+
+MILLIONTHS = 10**6
+
+# `stamp` is an instant, or with WALL a wall time. `value` is in millionths of a kWh, or with POWER of a kW, cut toward
+# zero: fine enough that rounding it to whole Wh gives what rounding the file's own figure would.
+RECORD = np.dtype(
+    [("value", "i8"), ("meter", "i4"), ("stamp", "i4"), ("line", "u4"), ("minutes", "i2"), ("marks", "u2")]
+)
+Records = NDArray[Any]
+
+
+class Mark(IntFlag):
+    WALL = 1
+    POWER = 2
+    GAP = 4
+    ESTIMATED = 8
+    EXPORT = 16  # a separate channel, to be netted against what was delivered
+    SECOND = 32  # of the two hours that share a wall time, the later
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What the user says of a file. It settles what the file leaves open, and with `overrule` what the file says too."""
+
+    sa_id: str = ""
+    unit: str = ""
+    stamps: str = ""
+    timezone: str = ""
+    minutes: int = 0
+    column: str = ""
+    overrule: bool = False
+    skip_unknown: bool = False
+    may_be_empty: bool = False
+
+
+@dataclass
+class Reading:
+    """The reading of one table or feed: how it was understood, and what was found wrong."""
+
+    name: str
+    choices: Choices
+    format: str = ""
+    columns: dict[str, str] = field(default_factory=dict)
+    headings: list[str] = field(default_factory=list)
+    unit: str = ""
+    stamps: Literal["start", "end", ""] = "start"
+    timezone: str = ""
+    named_by_meter_number: bool = False
+    meters: dict[str, int] = field(default_factory=dict)
+    problems: list[Problem] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def meter(self, name: str) -> int:
+        return self.meters.setdefault(name, len(self.meters))
+
+    def problem(self, message: str, line: int = 0, role: str = "") -> None:
+        """`role` is a key of `columns`."""
+        if not self.hopeless:
+            self.problems.append(Problem(message, self.name, int(line), self.columns.get(role, "")))
+
+    def warn(self, message: str) -> None:
+        if (said := f"{self.name}: {message}") not in self.warnings and len(self.warnings) < 100:
+            self.warnings.append(said)
+
+    @property
+    def hopeless(self) -> bool:
+        return len(self.problems) >= limits.PROBLEMS
+
+    def settled(self, what: str, stated: str, chosen: str) -> str:
+        """The file's word or the user's."""
+        if stated and chosen and stated != chosen and not self.choices.overrule:
+            self.warn(f"the file gives its {what} as {stated}, so the choice of {chosen} was not used.")
+        return (chosen or stated) if self.choices.overrule else (stated or chosen)

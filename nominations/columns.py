@@ -1,0 +1,121 @@
+"""The columns of the files that nominations reads."""
+
+import re
+from dataclasses import replace
+from datetime import timedelta
+from decimal import Decimal
+
+from core.tables import values
+from core.tables.rows import SA_ID, Column
+from core.tables.table import key
+from core.tables.times import parse_date, parse_hour, parse_month, parse_time
+from enrollment.columns import AGGREGATOR, aggregator_code, other_program, zone
+from nominations.models.events import OUTAGE
+from tariff.terms import Option, Trigger
+
+_option = values.one_of(Option, da=Option.DAY_AHEAD, do=Option.DAY_OF)
+
+
+def _codes(cell: str) -> list[str]:
+    return [code for code in re.split(r"[\s,;]+", cell) if code]
+
+
+def _zones(cell: str) -> frozenset[str]:
+    if key(cell) in ("all", "allzones"):
+        return frozenset()
+    if not (codes := frozenset(map(zone, _codes(cell)))):
+        raise ValueError("Give zone codes, or “all”.")
+    return codes
+
+
+def minute_of_day(cell: str) -> int:
+    return parse_time(cell) // timedelta(minutes=1)
+
+
+def interrupting_program(cell: str) -> str:
+    if key(cell) in ("outage", "rotatingoutage"):
+        return OUTAGE
+    if (code := other_program(cell)) in ("", "CBP"):
+        raise ValueError("Give another program's code, such as DBP, or “outage”.")
+    return code
+
+
+def _adjustment(cell: str) -> bool:
+    """Yes or no, or a baseline's name as the incumbent portal might write it."""
+    words = key(cell)
+    if re.search(r"unadj|non?(dayof|morning)?adj|notadj|without|^standard$|^10(in|of)?10$", words):
+        return False
+    return bool(re.search(r"adj|doa", words)) or values.yes_no(cell)
+
+
+def _offer(cell: str) -> tuple[Option | None, str]:
+    """A product, with its option where the cell has both, as in “Day-Of 1-4 Hour”."""
+    named = re.search(r"\bday[- ]?(ahead|of)\b|\bD[AO]\b", cell, re.IGNORECASE)
+    rest = re.sub(r"\bCBP\b|[()]", "", cell.replace(named[0], "") if named else cell).strip(" ,:-")
+    return _option(named[0]) if named else None, values.product(rest)
+
+
+def _mw(number: Decimal) -> Decimal:
+    return values.kw(number * 1000)
+
+
+DATE = Column("date", parse_date, ("day", "event date"), example="2015-07-14")
+OPTION = Column("option", _option, ("notice", "notification"), example="day-of")
+PRODUCT = Column("product", values.product, example="1-4")
+NAME = Column("nomination", synonyms=("nomination name", "group", "group name", "name"))
+NOMINATED_KW = Column("nominated_kw", values.kw, ("nominated", "nomination kw", "group kw", "kw"), numeric=True)
+EXPECTED_KW = Column("expected_kw", values.kw, ("expected", "tech potential kw"), numeric=True, example="100")
+ADJUSTMENT = Column(
+    "day_of_adjustment", _adjustment, ("adjustment", "doa", "baseline option"), default=False, example="yes"
+)
+_START, _END = ("start time", "from"), ("end time", "to")
+
+NOMINATIONS = (
+    Column("month", parse_month, ("operating month",)),
+    AGGREGATOR,
+    NAME,
+    OPTION,
+    PRODUCT,
+    Column("zone", zone, ("load zone", "congestion zone"), default=""),
+    replace(NOMINATED_KW, default=None, heading_required=True),
+    SA_ID,
+    EXPECTED_KW,
+    replace(ADJUSTMENT, heading_required=True),
+    Column("bundled", values.yes_no, default=None),
+)
+
+# Every column but the SA's may be absent or empty, which leaves that setting as it is.
+DRAFT = (
+    SA_ID,
+    Column("nominate", values.yes_no, ("include",), default=None, example="yes"),
+    replace(OPTION, default=None),
+    Column("product", _offer, default=None, example="1-4"),
+    replace(EXPECTED_KW, default=None),
+    replace(ADJUSTMENT, default=None),
+    replace(NAME, default="", synonyms=(*NAME.synonyms, "external id")),
+    replace(NOMINATED_KW, default=None, synonyms=("nomination kw", "group kw")),
+    Column("nominated_mw", _mw, ("monthly portfolio nomination mw",), default=None, numeric=True, example=None),
+)
+
+EVENTS = (
+    DATE,
+    Column("start", parse_hour, _START, example="14:00"),
+    Column("end", parse_hour, _END, example="18:00"),
+    OPTION,
+    PRODUCT,
+    Column("zones", _zones, ("zone", "load zones"), example="all"),
+    Column("test", values.yes_no, ("test event",), default=False, example="no"),
+    Column("trades_missing", lambda cell: frozenset(map(aggregator_code, _codes(cell))), default=frozenset()),
+    Column("trigger", values.one_of(Trigger), default=""),
+)
+
+OTHER_EVENTS = (
+    DATE,
+    Column("start", minute_of_day, _START, example="12:00"),
+    Column("end", minute_of_day, _END, example="18:00"),
+    Column("program", interrupting_program, example="DBP"),
+    replace(SA_ID, default=None, example="", heading_required=True),
+)
+
+MISSING_TRADES = (DATE, OPTION, PRODUCT, AGGREGATOR)
+CAPS = (Column("month", parse_month), Column("kw", values.kw, numeric=True))

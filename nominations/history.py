@@ -1,0 +1,53 @@
+"""Gathers what baselines draw on: hourly loads, CBP calls, other programs' events and outages."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from datetime import date
+
+from enrollment.models import ServiceAgreement
+from metering import store
+from metering.models import MeterDay
+from nominations.models import Event, Member, OtherEvent
+from nominations.models.events import OUTAGE
+from tariff.history import History, Interruption, Verdict
+from tariff.months import DAY
+from tariff.rules import RuleSet
+
+_FEW_SAS = 500
+
+
+def history_for(rules: RuleSet, sa_ids: Sequence[str], first_day: date, last_day: date) -> History:
+    """Enough for these SAs' baselines on any day from `first_day` to `last_day`. The caller may see these SAs."""
+    first_day -= rules.baseline.lookback_days * DAY
+    loads = store.hourly_loads(MeterDay.unscoped.all(), sa_ids, first_day, last_day)
+    return History(loads, [*_calls(sa_ids, first_day, last_day), *other_interruptions(sa_ids, first_day, last_day)])
+
+
+def _calls(sa_ids: Sequence[str], first_day: date, last_day: date) -> Iterator[Interruption]:
+    events = Event.unscoped.filter(day__range=(first_day, last_day), cancelled_at=None)
+    members = Member.unscoped.filter(nomination__in=events.values("nominations"))
+    called = defaultdict(list)
+    for nomination, sa_id in (members.filter(sa__in=sa_ids) if len(sa_ids) <= _FEW_SAS else members).values_list(
+        "nomination", "sa"
+    ):
+        called[nomination].append(sa_id)
+    for day, start_hour, nomination in events.values_list("day", "start_hour", "nominations"):
+        yield Interruption(day, start_hour, Verdict.CBP_EVENT, called.get(nomination, ()))
+
+
+def other_interruptions(sa_ids: Sequence[str], first_day: date, last_day: date) -> Iterator[Interruption]:
+    others = list(OtherEvent.unscoped.filter(day__range=(first_day, last_day)))
+    for other, touched in touched_by(others, sa_ids):
+        kind = Verdict.OUTAGE if other.program == OUTAGE else Verdict.OTHER_PROGRAM_EVENT
+        yield Interruption(other.day, other.start_minute // 60, kind, touched)
+
+
+def touched_by(others: Sequence[OtherEvent], sa_ids: Sequence[str]) -> Iterator[tuple[OtherEvent, Sequence[str]]]:
+    enrolled = defaultdict(list)
+    programs = {other.program for other in others if not other.sa_id}
+    for program, sa_id in ServiceAgreement.unscoped.filter(other_program__in=programs).values_list(
+        "other_program", "pk"
+    ):
+        enrolled[program].append(sa_id)
+    for other in others:
+        yield other, [other.sa_id] if other.sa_id else sa_ids if other.program == OUTAGE else enrolled[other.program]

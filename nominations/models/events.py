@@ -1,0 +1,125 @@
+from datetime import datetime
+
+from django.db import models
+from django.db.models import Q
+from django.urls import reverse
+
+from core.fields import MonthField
+from core.models import Scoped, User
+from enrollment.models import Aggregator, ServiceAgreement
+from nominations.models.submissions import Member, Nomination
+from tariff import terms
+from tariff.months import pacific
+
+OUTAGE = "OUTAGE"
+
+
+class Event(Scoped):
+    """With no `called_at`, it was recorded after the fact."""
+
+    month = MonthField(db_index=True)
+    day = models.DateField()
+    start_hour = models.PositiveSmallIntegerField()
+    end_hour = models.PositiveSmallIntegerField()
+    option = models.CharField(max_length=10, choices=terms.Option.choices())
+    product = models.CharField(max_length=10)
+    zones = models.TextField(blank=True)  # codes with spaces between; none means all
+    test = models.BooleanField(default=False)
+    trigger = models.CharField(max_length=20, choices=terms.Trigger.choices(), blank=True)
+    called_at = models.DateTimeField(null=True)
+    cancelled_at = models.DateTimeField(null=True)
+    cancel_reason = models.TextField(blank=True)
+    nominations = models.ManyToManyField(Nomination, related_name="events")
+    trades_missing = models.ManyToManyField(Aggregator, related_name="+")
+
+    def __str__(self) -> str:
+        return f"{self.get_option_display()} {self.product} {'test ' if self.test else ''}event"
+
+    def get_absolute_url(self) -> str:
+        return reverse("event", args=[self.pk])
+
+    @classmethod
+    def scope(cls, user: User) -> Q | None:
+        own = Nomination.visible_to(user) if user.is_aggregator else Member.visible_to(user).values("nomination")
+        return Q(pk__in=cls.nominations.through.objects.filter(nomination__in=own).values("event"))
+
+    def as_terms(self) -> terms.Event:
+        zones = frozenset(self.zones.split())
+        return terms.Event(
+            self.day, self.start_hour, self.end_hour, terms.Option(self.option), self.product, zones, self.test
+        )
+
+    @property
+    def start(self) -> datetime:
+        return pacific(self.day, self.start_hour)
+
+    @property
+    def end(self) -> datetime:
+        return pacific(self.day, self.end_hour)
+
+    @property
+    def hours(self) -> str:
+        return f"{self.start_hour:02}:00–{self.end_hour:02}:00 PT"
+
+    @property
+    def where(self) -> str:
+        return ", ".join(self.zones.split()) or "All zones"
+
+    def status_at(self, now: datetime) -> str:
+        if self.cancelled_at:
+            return "Cancelled"
+        return "Upcoming" if now < self.start else "Under way" if now < self.end else "Ended"
+
+
+class EventNotice(Scoped):
+    aggregator_path = "aggregator"
+
+    event = models.ForeignKey(Event, models.PROTECT, related_name="notices")
+    aggregator = models.ForeignKey(Aggregator, models.PROTECT, related_name="+")
+    acknowledged_at = models.DateTimeField(null=True)
+    acknowledged_by = models.CharField(max_length=254, blank=True)
+    customers_told_at = models.DateTimeField(null=True)
+
+    class Meta:
+        constraints = [models.UniqueConstraint("event", "aggregator", name="one_event_notice_an_aggregator")]
+
+    def __str__(self) -> str:
+        return f"Notice of event {self.event_id}"
+
+    @property
+    def topic(self) -> str:
+        """Marks this notice's mail in the outbox."""
+        return f"event-notice-{self.pk}"
+
+
+class OtherEvent(Scoped):
+    """Another program's event, or a rotating outage. With no SA it touches every SA in that program, or every SA."""
+
+    day = models.DateField(db_index=True)
+    start_minute = models.PositiveSmallIntegerField()
+    end_minute = models.PositiveSmallIntegerField()
+    program = models.CharField(max_length=20)
+    sa = models.ForeignKey(ServiceAgreement, models.PROTECT, null=True, related_name="+")
+
+    def __str__(self) -> str:
+        return f"{self.label} on {self.day}, {self.start}–{self.end}, for {self.sa_id or 'every SA in it'}"
+
+    @property
+    def label(self) -> str:
+        return "Rotating outage" if self.program == OUTAGE else self.program
+
+    @property
+    def start(self) -> str:
+        return "{:02}:{:02}".format(*divmod(self.start_minute, 60))
+
+    @property
+    def end(self) -> str:
+        return "{:02}:{:02}".format(*divmod(self.end_minute, 60))
+
+
+class CalendarFeed(models.Model):
+    user = models.OneToOneField(User, models.CASCADE, related_name="calendar_feed")
+    token_hash = models.CharField(max_length=64, unique=True)
+
+    def __str__(self) -> str:
+        return f"Feed of {self.user}"

@@ -1,0 +1,147 @@
+"""Edits to a month's draft."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+from django.db.models import F, QuerySet
+
+from core import audit
+from core.actor import Actor
+from core.errors import Refusal, refuse_if
+from core.locks import in_turn
+from nominations.models import Draft, DraftGroup, DraftRow, Submission
+from nominations.workspace import Settings, Workspace, stored_key
+from tariff import nominating
+from tariff.months import spoken
+
+_STAMP = ("revision", "edited_by", "edited_on_page")
+GroupEdits = Mapping[str, tuple[str, Decimal | None]]  # name and kW, by key
+
+
+@dataclass(frozen=True)
+class Page:
+    """Where an edit comes from: a page's own id, and the draft's revision when that page was drawn."""
+
+    id: str
+    seen: int
+
+
+def check_open(workspace: Workspace) -> None:
+    month = workspace.month
+    if month.number not in workspace.rules.calendar.months:
+        raise Refusal(f"{month.label} is outside the season.")
+    if workspace.fixed:
+        raise Refusal(f"Nominations for {month.label} are fixed: the deadline was the end of {spoken(workspace.due)}.")
+
+
+def _unseen(edited: QuerySet[Any], page: Page) -> QuerySet[Any]:
+    return edited.filter(revision__gt=page.seen).exclude(edited_on_page=page.id)
+
+
+def save(
+    workspace: Workspace, rows: Mapping[str, Settings], groups: GroupEdits, page: Page, by: Actor, summary: str
+) -> None:
+    """Refuses if any of these rows or groups was changed elsewhere since the page was drawn."""
+    check_open(workspace)
+    offers = {(settings.option, settings.product) for settings in rows.values() if settings.nominate}
+    refuse_if(
+        breach.message for offer in sorted(offers) for breach in nominating.offer_breaches(workspace.rules, *offer)
+    )
+    if not rows and not groups:
+        return
+    with in_turn(f"draft {workspace.aggregator.pk}"):
+        draft, _ = Draft.unscoped.get_or_create(aggregator=workspace.aggregator, month=workspace.month)
+        clashes = [
+            (f"SA {sa}", who)
+            for sa, who in _unseen(draft.rows.all(), page).values_list("sa", "edited_by")
+            if sa in rows
+        ]
+        clashes += [
+            ("this group", group.edited_by) for group in _unseen(draft.groups.all(), page) if group.key in groups
+        ]
+        if clashes:
+            what = clashes[0][0] + (f" and {len(clashes) - 1:,} more" if clashes[1:] else "")
+            raise Refusal(
+                f"{clashes[0][1]} changed {what} after you opened this page. Nothing was saved. Reload to see it."
+            )
+        draft.revision += 1
+        draft.save(update_fields=["revision"])
+        stamp = {"draft": draft, "revision": draft.revision, "edited_by": str(by), "edited_on_page": page.id}
+        DraftRow.unscoped.bulk_create(
+            [DraftRow(sa_id=sa_id, **settings._asdict(), **stamp) for sa_id, settings in rows.items()],
+            update_conflicts=True,
+            unique_fields=["draft", "sa"],
+            update_fields=[*Settings._fields, *_STAMP],
+        )
+        DraftGroup.unscoped.bulk_create(
+            [DraftGroup(key=key, name=name, kw=kw, **stamp) for key, (name, kw) in groups.items()],
+            update_conflicts=True,
+            unique_fields=["draft", "key"],
+            update_fields=["name", "kw", *_STAMP],
+        )
+        audit.record(by, "Draft edited", f"{workspace.month.label}: {summary}", aggregator=workspace.aggregator)
+
+
+def edit_rows(workspace: Workspace, edits: Mapping[str, Mapping[str, Any]], page: Page, by: Actor) -> int:
+    """Each SA's edit names some of the fields of Settings. Returns how many SAs changed."""
+    refuse_if(f"SA {sa_id} is not in this month's portfolio." for sa_id in edits if sa_id not in workspace.rows)
+    edited = {sa_id: workspace.rows[sa_id].settings._replace(**edit) for sa_id, edit in edits.items()}
+    changed = {sa_id: settings for sa_id, settings in edited.items() if settings != workspace.rows[sa_id].settings}
+    listed = ", ".join(list(changed)[:10]) + (f" and {len(changed) - 10:,} more" if len(changed) > 10 else "")
+    save(workspace, changed, {}, page, by, f"SA {listed}.")
+    return len(changed)
+
+
+def edit_group(workspace: Workspace, key: str, name: str, kw: Decimal | None, page: Page, by: Actor) -> None:
+    """An empty name or kW goes back to the default."""
+    if not any(group.key == key for group in workspace.groups):
+        raise Refusal("This group no longer has any SA. Reload the page.")
+    if any(group.name == name and group.key != key for group in workspace.groups):
+        raise Refusal(f"Another group is named “{name}”.")
+    save(workspace, {}, {key: (name, kw)}, page, by, f"group “{name}” at {kw or 'the sum of expected'} kW.")
+
+
+def copy_from(workspace: Workspace, submission: Submission, page: Page, by: Actor) -> None:
+    """Makes the draft what a submission was. A group that loses SAs loses their share of its kW."""
+    rules = workspace.rules
+    rows = {s: row.settings._replace(nominate=False) for s, row in workspace.rows.items() if row.settings.nominate}
+    groups: dict[str, tuple[str, Decimal | None]] = {group.key: ("", None) for group in workspace.groups}
+    taken: set[str] = set()
+    for nomination in submission.as_terms():
+        if any(nominating.offer_breaches(rules, nomination.option, nomination.product)):
+            continue
+        members = [(workspace.rows[m.sa_id], m) for m in nomination.members if m.sa_id in workspace.rows]
+        for split in ("", nomination.name):
+            settings = {
+                row.sa_id: Settings(
+                    True,
+                    nomination.option,
+                    nomination.product,
+                    m.expected_kw,
+                    m.day_of_adjustment and bool(rules.adjustment),
+                    split,
+                )
+                for row, m in members
+            }
+            same_zone = [row for row, _ in members if not row.obstacles and nomination.zone in ("", row.candidate.zone)]
+            keys = {row.sa_id: stored_key(workspace.group_key(row, settings[row.sa_id])) for row in same_zone}
+            if (key := next(iter(keys.values()), "")) not in taken:
+                break
+        rows |= {sa_id: s if sa_id in keys else s._replace(split="") for sa_id, s in settings.items()}
+        if key and (
+            rest := nominating.without(nomination, {m.sa_id for m in nomination.members if keys.get(m.sa_id) != key})
+        ):
+            taken.add(key)
+            groups[key] = rest.name, None if rest.kw == sum(m.expected_kw for m in rest.members) else rest.kw
+    save(workspace, rows, groups, page, by, f"copied from {submission}.")
+
+
+def discard_changes(workspace: Workspace, page: Page, by: Actor) -> None:
+    if workspace.standing is None:
+        raise Refusal("Nothing has been submitted for this month to go back to.")
+    with in_turn(f"draft {workspace.aggregator.pk}"):
+        copy_from(workspace, workspace.standing, page, by)
+        draft = Draft.unscoped.filter(aggregator=workspace.aggregator, month=workspace.month)
+        draft.update(submitted_revision=F("revision"))

@@ -1,0 +1,161 @@
+"""Calling, recording and cancelling events."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+
+from core import audit, inputs
+from core.actor import Actor
+from core.errors import Problem, Refusal, refuse_if
+from core.locks import in_turn
+from core.rulebook import rulebook
+from core.templatetags.figures import moment
+from enrollment.models import Aggregator, Zone
+from enrollment.services.zones import zone_problem
+from nominations.models import Event, Nomination
+from nominations.services import event_notices
+from nominations.services.deadline import check_fixed_months
+from nominations.services.submitting import link_events
+from tariff import calling, deadlines, terms
+from tariff.months import Month, pacific, spoken
+from tariff.rules import RuleSet
+from tariff.terms import Breach
+
+
+@dataclass(frozen=True)
+class Called:
+    nomination: Nomination
+    hours_used: int
+    hours_left: int  # after this event
+
+
+@dataclass
+class Plan:
+    """What some events would do, before anyone is told."""
+
+    called: list[Called] = field(default_factory=list)
+    breaches: list[Breach] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def mw(self) -> Decimal:
+        return sum((called.nomination.kw for called in self.called), Decimal(0)).scaleb(-3)
+
+
+def standing_nominations(month: Month) -> list[Nomination]:
+    standing = Nomination.unscoped.filter(submission__month=month, submission__standing=True)
+    return list(standing.select_related("submission__aggregator").order_by("submission__aggregator__code", "name"))
+
+
+def events_of_year(year: int) -> list[terms.Event]:
+    return [event.as_terms() for event in Event.unscoped.filter(day__year=year, cancelled_at=None)]
+
+
+def tariff_breaches(
+    rules: RuleSet, event: terms.Event, others: Sequence[terms.Event], standing: Iterable[Nomination]
+) -> list[Breach]:
+    """The rules that hold for every event, called now or long ago."""
+    nominated = [n.zone for n in standing if (n.option, n.product) == (event.option, event.product)]
+    found = calling.breaches(rules, event, others, nominated)
+    if kind := rules.nominations.zone_kind:
+        zones = Zone.objects.in_bulk(event.zones)
+        found += [
+            Breach("zones", said) for code in sorted(event.zones) if (said := zone_problem(zones.get(code), code, kind))
+        ]
+    return found
+
+
+def plan(events: Sequence[terms.Event], trigger: str, by: Actor, *, past: bool) -> Plan:
+    """The events differ only in their product."""
+    check_fixed_months(by)
+    month = Month.of(events[0].day)
+    rules, standing, others = rulebook().for_month(month), standing_nominations(month), events_of_year(month.year)
+    result = Plan()
+    if not deadlines.is_fixed(rules, month, by.now):
+        result.breaches.append(
+            Breach("date", f"Nominations for {month.label} are not yet fixed, so nobody can be called.")
+        )
+    if trigger not in rules.events.triggers and (trigger or not events[0].test):
+        named = ", ".join(known.label.lower() for known in rules.events.triggers)
+        result.breaches.append(
+            Breach("trigger", f"An event that is not a test needs a trigger of rule set {rules.name}: {named}.")
+        )
+    for event in events:
+        result.breaches += tariff_breaches(rules, event, others, standing)
+        called = [n for n in standing if event.calls(n.option, n.product, n.zone)]
+        for nomination in called:
+            used = calling.hours_called(others, month, nomination.option, nomination.product, nomination.zone)
+            result.called.append(Called(nomination, used, rules.products.event_hours_a_month - used - len(event.hours)))
+        if not called:
+            result.warnings.append(
+                f"No nomination matches {event.option} {event.product} in these zones, so that event is left out."
+            )
+    if not result.called:
+        result.breaches.append(Breach("products", "No nomination matches, so the event would call nobody."))
+    _check_time(rules, events[0], by, past, result)
+    result.breaches = list(dict.fromkeys(result.breaches))
+    return result
+
+
+def _check_time(rules: RuleSet, event: terms.Event, by: Actor, past: bool, result: Plan) -> None:
+    due, started = calling.notice_due(rules, event), by.now >= pacific(event.day, event.start_hour)
+    if past and not started:
+        result.breaches.append(Breach("date", "This event has not started, so it must be called with notice."))
+    elif not past and not calling.may_give_notice(rules, event, by.now):
+        way_out = "If notice went by other means, record it as a past event." if started else "Choose a later time."
+        result.breaches.append(
+            Breach("date", f"Notice of this {event.option} event was due by {moment(due)}. {way_out}")
+        )
+    elif not past and by.now > due:
+        result.warnings.append(f"The notice is shorter than the usual {rules.events.day_of_notice_hours} hours.")
+
+
+def create(event: terms.Event, **fields: object) -> Event:
+    return Event.unscoped.create(
+        **vars(event) | {"zones": " ".join(sorted(event.zones))}, month=Month.of(event.day), **fields
+    )
+
+
+def describe(event: Event) -> str:
+    return f"{event} on {spoken(event.day)}, {event.hours}, {event.where.replace('All', 'all')}"
+
+
+@in_turn()
+def call(events: Sequence[terms.Event], trigger: str, by: Actor, *, past: bool = False) -> list[Event]:
+    """With `past`, records events whose notice went by other means."""
+    planned = plan(events, trigger, by, past=past)
+    refuse_if(Problem(breach.message, column=breach.field) for breach in planned.breaches)
+    products = {called.nomination.product for called in planned.called}
+    created = [create(e, trigger=trigger, called_at=None if past else by.now) for e in events if e.product in products]
+    link_events(created[0].month)
+    inputs.changed()
+    for event in created:
+        audit.record(by, "Past event recorded" if past else "Event called", f"{describe(event)}.")
+        event_notices.announce(event, describe(event), by)
+    return created
+
+
+@in_turn()
+def cancel(event: Event, reason: str, by: Actor) -> None:
+    event.refresh_from_db()
+    if event.cancelled_at or by.now >= event.start:
+        raise Refusal(
+            f"Only an event that has not started can be cancelled. This one is: {event.status_at(by.now).lower()}."
+        )
+    event.cancelled_at, event.cancel_reason = by.now, reason
+    event.save()
+    inputs.changed()
+    audit.record(by, "Event cancelled", f"{describe(event)}: {reason}")
+    event_notices.announce_cancellation(event, describe(event), by)
+
+
+@in_turn()
+def set_trades_missing(event: Event, aggregators: Iterable[Aggregator], by: Actor) -> int:
+    """Returns how many aggregators' standing changed."""
+    before, after = set(event.trades_missing.all()), set(aggregators)
+    event.trades_missing.set(after)
+    for aggregator in before ^ after:
+        inputs.changed()
+        action = "Trade recorded as missing" if aggregator in after else "Trade recorded as received"
+        audit.record(by, action, f"{describe(event)}.", aggregator=aggregator)
+    return len(before ^ after)

@@ -1,0 +1,82 @@
+"""Other programs' events and rotating outages, and where they overlap CBP's."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+
+from core import audit, inputs
+from core.actor import Actor
+from core.errors import Problem, refuse_if
+from core.locks import in_turn
+from core.tables.rows import Loaded, Row, read_rows
+from core.tables.sources import Source
+from enrollment.models import ServiceAgreement
+from nominations import columns
+from nominations.history import touched_by
+from nominations.models import Member, OtherEvent
+from nominations.models.events import OUTAGE
+from tariff.months import Month
+
+
+def add_rows(rows: list[Row], by: Actor, loaded: Loaded, problems: list[Problem]) -> None:
+    fields = "day", "start_minute", "end_minute", "program", "sa_id"
+    stored = set(OtherEvent.unscoped.values_list(*fields))
+    known = ServiceAgreement.unscoped.only("pk").in_bulk([row["sa_id"] for row in rows if row["sa_id"]])
+    new = []
+    for row in rows:
+        values = row["date"], row["start"], row["end"], row["program"], row["sa_id"] or None
+        if not row["start"] < row["end"] <= 24 * 60:
+            problems.append(row.problem("end", "It must end after it starts, and on the same day."))
+        elif row["sa_id"] and row["sa_id"] not in known:
+            problems.append(row.problem("sa_id", f"SA {row['sa_id']} is not in the register."))
+        elif values not in stored:
+            stored.add(values)
+            new.append(OtherEvent(**dict(zip(fields, values, strict=True))))
+    if OtherEvent.unscoped.bulk_create(new):
+        inputs.changed()
+        audit.record(by, "Other events recorded", "; ".join(map(str, new)))
+    loaded.count(len(new), "other event", "added")
+
+
+@in_turn()
+def record(rows: list[Row], by: Actor, problems: list[Problem]) -> Loaded:
+    add_rows(rows, by, loaded := Loaded(), problems)
+    refuse_if(problems)
+    return loaded
+
+
+def load_other_events(source: Source, by: Actor) -> Loaded:
+    sheet = read_rows(source, columns.OTHER_EVENTS)
+    return Loaded(record(sheet.rows, by, sheet.problems).changes, sheet.notes)
+
+
+@in_turn()
+def remove(other: OtherEvent, by: Actor) -> None:
+    audit.record(by, "Other event removed", f"{other}.")
+    other.delete()
+    inputs.changed()
+
+
+@dataclass(frozen=True, order=True)
+class Overlap:
+    """An hour that CBP pays for, so that the SA's other program must not."""
+
+    day: date
+    hour: int
+    sa_id: str
+    program: str
+
+
+def overlaps(month: Month) -> Iterator[Overlap]:
+    others = list(OtherEvent.unscoped.filter(day__range=(month.first_day, month.last_day)).exclude(program=OUTAGE))
+    for other, sa_ids in touched_by(others, []):
+        called = Member.unscoped.filter(nomination__events__day=other.day, nomination__events__cancelled_at=None)
+        touched = set(sa_ids)
+        for sa_id, start, end in called.values_list(
+            "sa", "nomination__events__start_hour", "nomination__events__end_hour"
+        ):
+            if sa_id in touched:
+                hours = [
+                    h for h in range(start, end) if h * 60 < other.end_minute and other.start_minute < (h + 1) * 60
+                ]
+                yield from (Overlap(other.day, hour, sa_id, other.program) for hour in hours)

@@ -1,0 +1,96 @@
+"""Rule sets that staff add, for months that are not yet fixed."""
+
+from typing import Any
+
+from django.urls import reverse
+from pydantic import ValidationError
+
+from core import audit, inputs, mail
+from core.actor import Actor
+from core.errors import Problem, Refusal
+from core.locks import in_turn
+from core.models import StaffRuleSet
+from core.rulebook import rulebook
+from enrollment.models import Aggregator
+from tariff import deadlines
+from tariff.months import DAY, Month
+from tariff.rulebook import RuleBook
+from tariff.rules import RuleSet
+
+
+def checked(definition: Any, file: str = "") -> RuleSet:
+    try:
+        rules = RuleSet.model_validate(definition)
+    except ValidationError as error:
+        said = [
+            f"{' '.join(map(str, e['loc'])).replace('_', ' ')}: {e['msg'].removeprefix('Value error, ')}."
+            for e in error.errors()
+        ]
+        raise Refusal(*(Problem(text.lstrip(": ").capitalize(), file) for text in said)) from None
+    if rules.in_force_from is None:
+        raise Refusal(Problem(f"Rule set {rules.name} needs the date from which it is in force.", file))
+    return rules
+
+
+def first_month(rules: RuleSet) -> Month | None:
+    return rules.in_force_from and Month.of(rules.in_force_from - DAY) + 1
+
+
+def is_locked(rules: RuleSet, by: Actor) -> bool:
+    """A filed rule set never changes, nor does one that a fixed month uses."""
+    month = first_month(rules)
+    added = StaffRuleSet.objects.filter(name=rules.name).exists()
+    return not added or month is None or month < deadlines.first_unfixed_month(rulebook(), by.now)
+
+
+def clash(book: RuleBook, rules: RuleSet, replacing: str = "") -> Problem | None:
+    for other in book.rule_sets:
+        if other.name != replacing and other.name.lower() == rules.name.lower():
+            return Problem(f"Another rule set is named {other.name}.", column="name")
+        if other.name != replacing and first_month(other) == first_month(rules):
+            return Problem(f"Rule set {other.name} already starts in that month.", column="month")
+    return None
+
+
+def _check_unlocked(name: str, by: Actor) -> None:
+    if is_locked(rulebook().named(name), by):
+        raise Refusal(f"Rule set {name} is filed, or a fixed month uses it, so it cannot change. Add a later one.")
+
+
+@in_turn()
+def save(definition: dict[str, Any], by: Actor, replacing: str = "") -> RuleSet:
+    rules, book = checked(definition), rulebook()
+    month = first_month(rules)
+    assert month
+    if replacing:
+        _check_unlocked(replacing, by)
+    if month < deadlines.first_unfixed_month(book, by.now) or deadlines.is_fixed(rules, month, by.now):
+        raise Refusal(
+            Problem(f"Nominations for {month.label} are fixed, or would be under this rule set.", column="month")
+        )
+    if problem := clash(book, rules, replacing):
+        raise Refusal(problem)
+    StaffRuleSet.objects.filter(name=replacing).delete()
+    StaffRuleSet.objects.create(name=rules.name, definition=rules.model_dump_json())
+    _announce("changed" if replacing else "added", rules.name, month, by)
+    return rules
+
+
+@in_turn()
+def delete(name: str, by: Actor) -> None:
+    _check_unlocked(name, by)
+    month = first_month(rulebook().named(name))
+    assert month
+    StaffRuleSet.objects.filter(name=name).delete()
+    if deadlines.is_fixed(rulebook().for_month(month), month, by.now):
+        raise Refusal(f"Without rule set {name}, the deadline for {month.label} would already have passed.")
+    _announce("deleted", name, month, by)
+
+
+def _announce(verb: str, name: str, month: Month, by: Actor) -> None:
+    inputs.changed()
+    said = f"Rule set {name}, for {month.label} on, was {verb}. Nominations for those months are checked at their deadline under the rules then in force."
+    audit.record(by, f"Rule set {verb}", said)
+    for aggregator in Aggregator.unscoped.all():
+        if aggregator.has_agreement_on(by.today):
+            mail.notify(aggregator, f"The program's rules change from {month.label}", said, reverse("rule-sets"), by)

@@ -1,0 +1,241 @@
+"""A month's draft as the aggregator sees it: a row for each SA, and the groups that those rows form."""
+
+import hashlib
+from collections import defaultdict
+from dataclasses import dataclass, field
+from datetime import datetime
+from decimal import Decimal
+from functools import cache, cached_property, partial
+from typing import NamedTuple
+
+from core.rulebook import rulebook
+from enrollment.models import Aggregator, ServiceAgreement
+from nominations.candidates import candidates, portfolio_readiness, with_baselines
+from nominations.models import Draft, Submission
+from tariff import deadlines, nominating
+from tariff.eligibility import options_open_to
+from tariff.months import Month, pacific_date
+from tariff.nominating import Candidate
+from tariff.settlement import capacity_at_stake
+from tariff.terms import Member, Nomination, Option, ServiceType
+
+NO_KW = Decimal("0.000")
+
+
+class Settings(NamedTuple):
+    """What the aggregator sets for one SA."""
+
+    nominate: bool
+    option: str
+    product: str
+    expected_kw: Decimal
+    day_of_adjustment: bool
+    split: str
+
+
+@dataclass(slots=True)
+class Row:
+    sa_id: str
+    site_name: str
+    customer: str
+    candidate: Candidate
+    obstacles: list[str]
+    usual_wh: int
+    settings: Settings
+    group: "Group | None" = None
+
+    @property
+    def usual_kw(self) -> Decimal:
+        return Decimal(self.usual_wh).scaleb(-3)
+
+    @property
+    def above_usual(self) -> bool:
+        return self.group is not None and self.settings.expected_kw * 1000 > self.usual_wh
+
+    def member(self, settings: Settings) -> Member:
+        bundled = self.candidate.facts.service_type == ServiceType.BUNDLED
+        return Member(self.sa_id, settings.expected_kw, settings.day_of_adjustment, bundled)
+
+
+@dataclass
+class Group:
+    key: str
+    default_name: str
+    option: Option
+    product: str
+    zone: str
+    price: Decimal
+    given_name: str = ""
+    given_kw: Decimal | None = None
+    rows: list[Row] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        return self.given_name or self.default_name
+
+    @cached_property
+    def expected_kw(self) -> Decimal:
+        return sum((row.settings.expected_kw for row in self.rows), NO_KW)
+
+    @property
+    def kw(self) -> Decimal:
+        return self.expected_kw if self.given_kw is None else self.given_kw
+
+    @property
+    def at_stake(self) -> Decimal:
+        return capacity_at_stake(self.kw, self.price)
+
+    def as_terms(self) -> Nomination:
+        members = tuple(row.member(row.settings) for row in self.rows)
+        return Nomination(self.name, self.option, self.product, self.zone, self.kw, members)
+
+
+class Changes(NamedTuple):
+    """How the SAs differ from an earlier submission's. Each is an SA number with words about it."""
+
+    month: Month
+    gone: list[tuple[str, str]]
+    new: list[tuple[str, str]]
+    moved: list[tuple[str, str]]
+
+
+class Workspace:
+    def __init__(self, aggregator: Aggregator, month: Month, now: datetime) -> None:
+        self.aggregator, self.month, self.now = aggregator, month, now
+        self.rules = rulebook().for_month(month)
+        self.fixed_at = deadlines.nominations_fixed_at(self.rules, month)
+        self.due = deadlines.nominations_due(self.rules, month)
+        self.fixed = deadlines.is_fixed(self.rules, month, now)
+        self.draft = Draft.unscoped.filter(aggregator=aggregator, month=month).first()
+        self.revision = self.draft.revision if self.draft else 0
+        self.standing = aggregator.submissions.filter(month=month, standing=True).first()
+
+    @cached_property
+    def previous(self) -> Submission | None:
+        return (
+            self.aggregator.submissions.filter(month__lt=self.month, standing=True, kw__gt=0).order_by("month").last()
+        )
+
+    @cached_property
+    def rows(self) -> dict[str, Row]:
+        """In the order of SA numbers."""
+        today = pacific_date(self.now)
+        found = candidates(self.aggregator, self.rules, self.month, since=today)
+        ready = portfolio_readiness(self.aggregator, self.rules, self.month, sorted(found), today)
+        found = with_baselines(found, ready)
+        held = ServiceAgreement.unscoped.filter(pk__in=self.aggregator.memberships.values("sa"))
+        names = {sa_id: rest for sa_id, *rest in held.values_list("pk", "site_name", "customer__name")}
+        stored = self.draft.rows.values_list("sa", *Settings._fields) if self.draft else ()
+        saved = {sa_id: Settings(*settings) for sa_id, *settings in stored}
+        obstacles, unset = cache(partial(nominating.obstacles, self.rules, self.month)), cache(self._unset)
+        return {
+            sa_id: Row(
+                sa_id,
+                *names[sa_id],
+                candidate,
+                obstacles(candidate),
+                ready.usual_wh[sa_id],
+                saved.get(sa_id) or unset(candidate.facts.other_program),
+            )
+            for sa_id, candidate in sorted(found.items())
+        }
+
+    def _unset(self, other_program: str) -> Settings:
+        option = (options_open_to(self.rules, other_program) or self.rules.products.options)[0]
+        return Settings(False, option, next(iter(self.rules.products.durations)), NO_KW, False, "")
+
+    def group_key(self, row: Row, settings: Settings) -> tuple[str, ...]:
+        """The rule set's categories, and the split. A direct customer's every SA stands alone."""
+        traits = nominating.shared_traits(self.rules, row.member(settings))
+        words = [_TRAIT_WORDS[name][value] for name, value in traits.items()]
+        alone = row.sa_id if self.aggregator.direct else ""
+        return row.candidate.zone, settings.option, settings.product, *words, settings.split, alone
+
+    @cached_property
+    def groups(self) -> list[Group]:
+        grouped = defaultdict(list)
+        for row in self.rows.values():
+            if row.settings.nominate and not row.obstacles:
+                grouped[self.group_key(row, row.settings)].append(row)
+        given = {group.key: group for group in self.draft.groups.all()} if self.draft else {}
+        groups = []
+        for parts, rows in sorted(grouped.items()):
+            zone, option, product = parts[0], Option(parts[1]), parts[2]
+            price = self.rules.capacity_price(self.month, option, product, direct=self.aggregator.direct)
+            name = " ".join(filter(None, parts))[:200]
+            group = Group(stored_key(parts), name, option, product, zone, price or Decimal(0), rows=rows)
+            if group.key in given:
+                group.given_name, group.given_kw = given[group.key].name, given[group.key].kw
+            for row in rows:
+                row.group = group
+            groups.append(group)
+        return groups
+
+    @cached_property
+    def nominations(self) -> list[Nomination]:
+        return sorted((group.as_terms() for group in self.groups), key=lambda nomination: nomination.name)
+
+    @property
+    def digest(self) -> str:
+        """Ties a submission to the very nominations that were reviewed."""
+        parts = [
+            (n.name, n.option, n.product, n.zone, n.kw, [tuple(vars(m).values()) for m in n.members])
+            for n in self.nominations
+        ]
+        return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+    @property
+    def kw(self) -> Decimal:
+        return sum((group.kw for group in self.groups), NO_KW)
+
+    @property
+    def at_stake(self) -> Decimal:
+        return sum((group.at_stake for group in self.groups), Decimal(0))
+
+    @property
+    def nominated_count(self) -> int:
+        return sum(len(group.rows) for group in self.groups)
+
+    @cached_property
+    def blocked(self) -> list[Row]:
+        return [row for row in self.rows.values() if row.obstacles]
+
+    @cached_property
+    def left_out(self) -> list[Row]:
+        return [row for row in self.rows.values() if not row.obstacles and not row.settings.nominate]
+
+    @cached_property
+    def above_usual(self) -> list[Row]:
+        return [row for group in self.groups for row in group.rows if row.above_usual]
+
+    @cached_property
+    def breaches(self) -> list[str]:
+        portfolio = {sa_id: row.candidate for sa_id, row in self.rows.items()}
+        found = nominating.breaches(self.rules, self.month, self.nominations, portfolio, direct=self.aggregator.direct)
+        names = [nomination.name for nomination in self.nominations]
+        twice = [f"Two groups are named “{a}”. Rename one." for a, b in zip(names, names[1:], strict=False) if a == b]
+        return [*twice, *(breach.message for _, breach in found)]
+
+    @cached_property
+    def changes(self) -> Changes | None:
+        if self.previous is None:
+            return None
+        before = dict(self.previous.members.values_list("sa", "nomination__zone"))
+        since = self.previous.month.first_day
+        changes = Changes(self.previous.month, [], [], [])
+        for sa_id, zone in sorted(before.items()):
+            if (row := self.rows.get(sa_id)) is None or row.obstacles:
+                changes.gone.append((sa_id, row.obstacles[0] if row else "It has left the portfolio."))
+            elif zone and row.candidate.zone not in (zone, ""):
+                changes.moved.append((sa_id, f"From {zone} to {row.candidate.zone}."))
+        changes.new.extend(
+            (s, row.site_name) for s, row in self.rows.items() if s not in before and row.candidate.approved_on > since
+        )
+        return changes
+
+
+_TRAIT_WORDS = {"bundled": ("DA and CCA", "bundled"), "day_of_adjustment": ("unadjusted", "adjusted")}
+
+
+def stored_key(parts: tuple[str, ...]) -> str:
+    return hashlib.sha256("\n".join(parts).encode()).hexdigest()[:16]

@@ -1,0 +1,15 @@
+"""The `cbp-portal` command, which `manage.py` also runs."""
+
+import os
+import sys
+
+
+def main() -> None:
+    os.environ.setdefault("DJANGO_SETTINGS_MODULE", "portal.settings")
+    # Settings choose the database as they load, so the demo must be known before Django starts.
+    if sys.argv[1:2] == ["demo"]:
+        os.environ["CBP_DEMO"] = "empty" if "--empty" in sys.argv else "filled"
+
+    from django.core.management import execute_from_command_line
+
+    execute_from_command_line(sys.argv)

@@ -1,0 +1,180 @@
+"""Writes a program folder that loads back to the same settlements."""
+
+import gzip
+import json
+import shutil
+import tempfile
+from collections.abc import Iterator
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from core import inputs
+from core.actor import Actor
+from core.errors import Problem, Refusal
+from core.models import StaffRuleSet
+from core.rulebook import rulebook
+from core.tables.writing import csv_lines
+from enrollment.columns import Kind
+from enrollment.models import Aggregator, ServiceAgreement, Zone, ZoneChange
+from enrollment.services.register import FACTS
+from metering import exports
+from metering.models import ExPostPrice, GasPrice, MeterDay
+from nominations.models import Event, Member, MonthCap, OtherEvent
+from nominations.models.events import OUTAGE
+from nominations.services.deadline import check_fixed_months
+from portal.program.loading import RULE_SETS
+from tariff import eligibility
+from tariff.exact import rounded
+from tariff.terms import ServiceType, ZoneKind
+from tariff.zones import required_load_zone
+
+Table = Iterator[tuple[Any, ...]]  # its header, then its rows
+
+
+def _aggregators() -> Table:
+    fields = "contact_name", "email", "text_address", "fax", "agreement_effective_on", "last_day"
+    yield "code", "name", "kind", *fields
+    for a in Aggregator.unscoped.order_by("code"):
+        yield a.code, a.name, Kind.DIRECT if a.direct else Kind.AGGREGATOR, *(getattr(a, name) for name in fields)
+
+
+def _service_agreements() -> Table:
+    membership = "aggregator", "approved_on", "last_day", "may_rejoin_on", "facts_changed"
+    yield "sa_id", "customer", "contact_name", "contact_email", *FACTS, *ZoneKind, *membership
+    book = rulebook()
+    register = ServiceAgreement.unscoped.select_related("customer").order_by("pk")
+    for sa in register.prefetch_related("memberships__aggregator", "memberships__departures").iterator(2000):
+        facts = (
+            sa.sa_id,
+            sa.customer.name,
+            sa.customer.contact_name,
+            sa.customer.email,
+            *(getattr(sa, f) for f in (*FACTS, *ZoneKind)),
+        )
+        moved = required_load_zone(auto_dr=sa.auto_dr) not in ("", sa.load_zone)
+        for m in sa.memberships.all():
+            lapsed = all(
+                eligibility.failed_checks(rules, sa.facts) for rules in book.between(m.approved_on, m.last_day)
+            )
+            bar = max((d.may_rejoin_on for d in m.departures.all() if d.may_rejoin_on), default=None)
+            yield *facts, m.aggregator.code, m.approved_on, m.last_day, bar, lapsed or moved
+        if not sa.memberships.all():
+            yield *facts, None, None, None, None, moved
+
+
+def _nominations() -> Table:
+    """Only fixed months: until its deadline a submission may change, and may not yet pass the check."""
+    yield (
+        "month",
+        "aggregator",
+        "nomination",
+        "option",
+        "product",
+        "zone",
+        "nominated_kw",
+        "sa_id",
+        "expected_kw",
+        "day_of_adjustment",
+        "bundled",
+    )
+    book = rulebook()
+    members = Member.unscoped.filter(submission__standing=True, submission__checked=True)
+    for m in (
+        members.select_related("submission__aggregator", "nomination", "sa").order_by("nomination", "sa").iterator(2000)
+    ):
+        n, month, facts = m.nomination, m.submission.month, m.sa.facts
+        rules = book.for_month(month)
+        as_then = m.bundled == (facts.service_type == ServiceType.BUNDLED) and not eligibility.failed_checks(
+            rules, facts
+        )
+        as_then = as_then and n.option in eligibility.options_open_to(rules, facts.other_program)
+        head = month, m.submission.aggregator.code, n.name, n.option, n.product, n.zone, n.kw
+        yield *head, m.sa_id, m.expected_kw, m.day_of_adjustment, None if as_then else m.bundled
+
+
+def _events() -> Table:
+    yield "date", "start", "end", "option", "product", "zones", "test", "trades_missing", "trigger"
+    for e in Event.unscoped.filter(cancelled_at=None).order_by("day", "pk").prefetch_related("trades_missing"):
+        untraded = " ".join(sorted(aggregator.code for aggregator in e.trades_missing.all()))
+        yield (
+            e.day,
+            f"{e.start_hour:02}:00",
+            f"{e.end_hour:02}:00",
+            e.option,
+            e.product,
+            e.zones or "all",
+            e.test,
+            untraded,
+            e.trigger,
+        )
+
+
+def _other_events() -> Table:
+    yield "date", "start", "end", "program", "sa_id"
+    for other in OtherEvent.unscoped.order_by("day", "pk"):
+        yield other.day, other.start, other.end, "outage" if other.program == OUTAGE else other.program, other.sa_id
+
+
+def _exactly(price: Fraction) -> tuple[Any, int]:
+    """A decimal, and what to divide it by: a mean of twelve prices may have no finite decimal form."""
+    divisor = 3 if price.denominator % 3 == 0 else 1
+    places = next(n for n in range(200) if (price * divisor * 10**n).denominator == 1)
+    return rounded(price * divisor, max(places, 2)), divisor
+
+
+def _tables() -> dict[str, Table]:
+    def listed(header: tuple[str, ...], rows: Any) -> Table:
+        yield header
+        yield from rows
+
+    return {
+        "zones": listed(
+            ("code", "name", "kind", "retired"), Zone.objects.values_list("code", "name", "kind", "retired")
+        ),
+        "aggregators": _aggregators(),
+        "service_agreements": _service_agreements(),
+        "zone_changes": listed(
+            ("sa_id", "month", "zone"), ZoneChange.unscoped.order_by("pk").values_list("sa", "month", "zone")
+        ),
+        "caps": listed(("month", "kw"), MonthCap.objects.order_by("month").values_list("month", "kw")),
+        "nominations": _nominations(),
+        "events": _events(),
+        "other_events": _other_events(),
+        "gas_prices": listed(
+            ("date", "usd_per_mmbtu"), ((p.day, _exactly(p.usd_per_mmbtu)[0]) for p in GasPrice.objects.order_by("day"))
+        ),
+        "ex_post_prices": listed(
+            ("interval_start", "usd_per_mwh", "divided_by"),
+            ((p.start, *_exactly(p.usd_per_mwh)) for p in ExPostPrice.objects.order_by("start")),
+        ),
+    }
+
+
+def export_program(folder: Path, by: Actor) -> None:
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise Refusal(Problem("It already holds something. Name a new or empty folder.", str(folder)))
+    check_fixed_months(by)
+    version = inputs.version()
+    try:
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
+            _write(Path(scratch))
+            if inputs.version() != version:
+                raise Refusal("The program changed during the export, so nothing was written. Run it again.")
+            folder.mkdir(exist_ok=True)
+            for file in Path(scratch).iterdir():
+                shutil.move(file, folder)
+    except OSError as error:
+        raise Refusal(Problem(f"It cannot be written: {error.strerror}.", str(folder))) from None
+
+
+def _write(folder: Path) -> None:
+    for name, table in _tables().items():
+        with (folder / f"{name}.csv").open("w", encoding="utf-8", newline="") as file:
+            file.writelines(csv_lines(next(table), table))
+    if added := [json.loads(text) for text in StaffRuleSet.objects.order_by("pk").values_list("definition", flat=True)]:
+        (folder / RULE_SETS).write_text(json.dumps(added, indent=1), encoding="utf-8")
+    sa_ids = list(ServiceAgreement.unscoped.order_by("pk").values_list("pk", flat=True))
+    with gzip.open(folder / "readings.csv.gz", "wt", compresslevel=3, newline="") as file:
+        file.writelines(exports.csv_parts(MeterDay.unscoped.all(), sa_ids, in_full=True))

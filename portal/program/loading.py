@@ -1,0 +1,172 @@
+"""Loads a program folder, all or nothing."""
+
+import json
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path, PurePosixPath
+
+from core import audit, inputs
+from core.actor import Actor
+from core.errors import Problem, Refusal, refuse_if
+from core.jobs import Progress, no_progress
+from core.locks import in_turn, rehearsal
+from core.models import StaffRuleSet
+from core.rulebook import rulebook
+from core.tables.rows import Column, Loaded, Sheet, read_rows
+from core.tables.sources import Source, unpack
+from enrollment import columns as enrollment_columns
+from enrollment.services import history as enrollment
+from metering.readers.records import Choices
+from metering.services import importing, prices
+from metering.services.preparing import Register, prepared
+from nominations import columns as nomination_columns
+from nominations.models import Submission
+from nominations.services import history as nominations
+from nominations.services import other_events, rule_sets
+from tariff.rules import RuleSet
+
+TABLES: dict[str, Sequence[Column]] = {
+    "zones": enrollment_columns.ZONES,
+    "aggregators": enrollment_columns.AGGREGATORS,
+    "service_agreements": enrollment_columns.MEMBERSHIPS,
+    "zone_changes": enrollment_columns.ZONE_CHANGES,
+    "caps": nomination_columns.CAPS,
+    "nominations": nomination_columns.NOMINATIONS,
+    "events": nomination_columns.EVENTS,
+    "other_events": nomination_columns.OTHER_EVENTS,
+    "gas_prices": prices.GAS_COLUMNS,
+    "ex_post_prices": prices.EX_POST_COLUMNS,
+}
+RULE_SETS = "rule_sets.json"
+_TABLE_ENDINGS = r"(\.(csv|tsv|txt|xlsx|gz|zip))+"
+_MOST_RULE_SET_BYTES = 2**22
+
+
+def files_of(path: Path) -> list[Source]:
+    """A folder's files, or a zip's."""
+    if not path.is_dir():
+        if not path.exists():
+            raise Refusal(Problem("There is no such folder.", str(path)))
+        return list(unpack(Source.of_path(path), only_once=True))
+    nested = [file for folder in path.glob("readings*") if folder.is_dir() for file in folder.rglob("*")]
+    found = [
+        file for file in sorted([*path.iterdir(), *nested]) if file.is_file() and not file.name.startswith((".", "~$"))
+    ]
+    return [
+        Source(file.relative_to(path).as_posix(), file.stat().st_size, Source.of_path(file).opener) for file in found
+    ]
+
+
+class _Folder:
+    def __init__(self, files: Iterable[Source]) -> None:
+        self.sheets = {name: Sheet() for name in TABLES}
+        self.readings: list[Source] = []
+        self.rule_sets: list[RuleSet] = []
+        self.problems: list[Problem] = []
+        self.notes: list[str] = []
+        self._seen: dict[str, str] = {}
+        for file in files:
+            try:
+                self._read(file)
+            except Refusal as refusal:
+                self.problems += refusal.problems
+        if not (self._seen or self.readings or self.problems):
+            raise Refusal(
+                "This is not a program folder: it has none of aggregators.csv, service_agreements.csv and the rest."
+            )
+        self.gas = prices.gas_prices_in(self.sheets["gas_prices"])
+        self.ex_post = prices.ex_post_prices_in(self.sheets["ex_post_prices"])
+        for sheet in self.sheets.values():
+            self.problems += sheet.problems
+            self.notes += sheet.notes
+
+    def _read(self, file: Source) -> None:
+        parts = PurePosixPath(file.name.lower()).parts
+        table = re.sub(r"[ -]", "_", re.sub(f"{_TABLE_ENDINGS}$", "", parts[-1]))
+        if table in TABLES or parts[-1] == RULE_SETS:
+            if (first := self._seen.setdefault(table, file.name)) != file.name:
+                raise file.refusal(f"The folder has {first} too. Keep one of them.")
+            if parts[-1] == RULE_SETS:
+                self.rule_sets = _rule_sets_in(file)
+            elif file.start().strip(b"\xef\xbb\xbf \r\n"):
+                self.sheets[table] = read_rows(file, TABLES[table])
+        elif any(part.startswith("readings") and not part.endswith(".zip") for part in parts[:-1]) or table.startswith(
+            "readings"
+        ):
+            self.readings.append(file)
+        elif re.search(f"{_TABLE_ENDINGS}$", parts[-1]):
+            self.notes.append(f"{file.name} is not one of a program folder's files, and was passed over.")
+
+
+def _rule_sets_in(file: Source) -> list[RuleSet]:
+    try:
+        definitions = json.loads(file.start(_MOST_RULE_SET_BYTES), parse_float=str)
+    except (ValueError, RecursionError) as error:
+        raise file.refusal(f"This is not JSON: {error}.") from None
+    return [
+        rule_sets.checked(each, file.name) for each in (definitions if isinstance(definitions, list) else [definitions])
+    ]
+
+
+def load_program(files: Iterable[Source], by: Actor, progress: Progress = no_progress) -> Loaded:
+    progress(0, "Reading the tables")
+    folder = _Folder(files)
+    refuse_if(folder.problems)
+    with rehearsal():
+        _load_tables(folder, by)
+    register = Register([(row["sa_id"], row["meter_number"]) for row in folder.sheets["service_agreements"]])
+    with (
+        prepared(
+            folder.readings,
+            Choices(may_be_empty=True),
+            by,
+            register=register,
+            progress=lambda f, step: progress(0.1 + 0.6 * f, step),
+        ) as readings,
+        importing.staged(readings, by, lambda f, step: progress(0.7 + 0.2 * f, step)) as imports,
+        in_turn(),
+    ):
+        loaded = _load_tables(folder, by)
+        importing.publish(imports, by)
+        loaded.count(sum(each.new for each in imports), "reading", "added")
+        loaded.count(sum(each.corrected for each in imports), "reading", "corrected")
+        if loaded.changes:
+            inputs.changed()
+            audit.record(by, "Program folder loaded", " ".join(loaded.changes))
+    warnings = [warning for file in readings for warning in file.reading.warnings]
+    loaded.notes = list(dict.fromkeys([*folder.notes, *loaded.notes, *warnings]))
+    return loaded
+
+
+@in_turn()
+def _load_tables(folder: _Folder, by: Actor) -> Loaded:
+    """In two steps, since a fault in the register would make every nomination that rests on it look wrong too."""
+    sheets, loaded = folder.sheets, Loaded()
+    problems: list[Problem] = []
+    for rules in folder.rule_sets:
+        _load_rule_set(rules, loaded)
+    enrollment.load_zones(sheets["zones"], loaded, problems)
+    enrollment.load_aggregators(sheets["aggregators"], loaded, problems)
+    enrollment.load_service_agreements(sheets["service_agreements"], by, loaded, problems)
+    enrollment.load_zone_changes(sheets["zone_changes"], loaded, problems)
+    refuse_if(problems)
+    nominations.load_caps(sheets["caps"], loaded, problems)
+    nominations.load_nominations(sheets["nominations"], by, loaded, problems)
+    problems += nominations.stored_event_problems(sheets["nominations"])
+    nominations.load_events(sheets["events"], by, loaded, problems)
+    other_events.add_rows(sheets["other_events"].rows, by, loaded, problems)
+    refuse_if(problems)
+    loaded.changes += prices.save_prices(folder.gas, folder.ex_post, by).changes
+    return loaded
+
+
+def _load_rule_set(rules: RuleSet, loaded: Loaded) -> None:
+    book = rulebook()
+    if rules in book.rule_sets:
+        return
+    if clash := rule_sets.clash(book, rules):
+        raise Refusal(Problem(clash.message, RULE_SETS))
+    if Submission.unscoped.filter(month__gte=rule_sets.first_month(rules), checked=True).exists():
+        raise Refusal(Problem(f"Rule set {rules.name} would change months whose nominations are fixed.", RULE_SETS))
+    StaffRuleSet.objects.create(name=rules.name, definition=rules.model_dump_json())
+    loaded.changes.append(f"Rule set {rules.name} added.")

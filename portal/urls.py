@@ -1,0 +1,4 @@
+from django.urls import path
+
+v = lambda r: None
+urlpatterns = []

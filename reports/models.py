@@ -1,0 +1,197 @@
+from decimal import Decimal
+
+from django.db import models
+from django.db.models import Q
+from django.urls import reverse
+
+from core.fields import MonthField
+from core.models import Scoped
+from core.rulebook import parsed_rule_set
+from enrollment.models import Aggregator, Customer
+from tariff.rules import RuleSet
+
+
+def money_field() -> models.DecimalField[Decimal, Decimal]:
+    return models.DecimalField(max_digits=15, decimal_places=2)
+
+
+class Statement(Scoped):
+    """With no revision it is the running estimate. Once it has one, the database lets nothing change it."""
+
+    aggregator_path = "aggregator"
+
+    aggregator = models.ForeignKey(Aggregator, models.PROTECT, related_name="statements")
+    month = MonthField(db_index=True)
+    revision = models.PositiveIntegerField(null=True)
+    rule_set = models.TextField()
+    inputs_version = models.BigIntegerField()
+    events_counted = models.PositiveIntegerField()
+    computed_at = models.DateTimeField()
+    capacity_payment = money_field()
+    capacity_penalty = money_field()
+    energy_payment = money_field()
+    total = money_field()
+    flags = models.JSONField(default=list)
+    issued_at = models.DateTimeField(null=True)
+    issued_by = models.CharField(max_length=254, blank=True)
+    difference = money_field()  # from the revision before, or from nothing
+    causes = models.JSONField(default=list)
+    provisional_reason = models.TextField(blank=True)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint("aggregator", "month", "revision", name="one_statement_a_revision"),
+            models.UniqueConstraint("aggregator", "month", condition=Q(revision=None), name="one_estimate_a_month"),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.month.label}, {f'revision {self.revision}' if self.revision else 'estimate'}"
+
+    def get_absolute_url(self) -> str:
+        return self.url("statement")
+
+    def url(self, name: str, *more: object) -> str:
+        return reverse(name, args=[self.aggregator.code, self.month, self.revision or "estimate", *more])
+
+    @property
+    def rules(self) -> RuleSet:
+        return parsed_rule_set(self.rule_set)
+
+    @property
+    def status(self) -> str:
+        if self.revision is None:
+            return "Estimate"
+        return "Provisional" if self.flags else "Issued"
+
+
+class StatementLine(Scoped):
+    """One nomination, with its working as reports.working writes it. The other fields are for lists and charts."""
+
+    aggregator_path = "statement__aggregator"
+
+    statement = models.ForeignKey(Statement, models.CASCADE, related_name="lines")
+    number = models.PositiveIntegerField()
+    name = models.CharField(max_length=200)
+    zone = models.CharField(max_length=12, blank=True)
+    sa_count = models.PositiveIntegerField()
+    working = models.TextField()
+    members = models.TextField()
+
+    class Meta:
+        ordering = ["number"]
+        constraints = [models.UniqueConstraint("statement", "number", name="one_line_a_number")]
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class LineBaselines(Scoped):
+    """A line's baselines and loads on one event day, for each member."""
+
+    aggregator_path = "line__statement__aggregator"
+
+    line = models.ForeignKey(StatementLine, models.CASCADE, related_name="baselines")
+    day = models.DateField()
+    arrays = models.BinaryField()
+
+    def __str__(self) -> str:
+        return f"Baselines on {self.day}"
+
+
+class LedgerEntry(Scoped):
+    """Positive is to the aggregator's credit."""
+
+    class Kind(models.TextChoices):
+        STATEMENT = "statement", "Statement"
+        CHARGE = "charge", "Charge"
+        PAYMENT = "payment", "Paid by the utility"
+        RECEIPT = "receipt", "Paid by the aggregator"
+
+    aggregator_path = "aggregator"
+
+    aggregator = models.ForeignKey(Aggregator, models.PROTECT, related_name="ledger")
+    kind = models.CharField(max_length=10, choices=Kind)
+    amount = money_field()
+    posted_on = models.DateField()
+    due_on = models.DateField()
+    reference = models.CharField(max_length=200)
+    statement = models.OneToOneField(Statement, models.PROTECT, null=True, related_name="+")
+
+    def __str__(self) -> str:
+        return self.reference
+
+
+class CollectionStep(Scoped):
+    class Kind(models.TextChoices):
+        NOTICE = "notice", "Termination notice sent"
+        COLLATERAL_ASKED = "collateral_asked", "Collateral asked for"
+        COLLATERAL_GIVEN = "collateral_given", "Collateral received"
+
+    aggregator_path = "aggregator"
+
+    aggregator = models.ForeignKey(Aggregator, models.PROTECT, related_name="collection_steps")
+    kind = models.CharField(max_length=20, choices=Kind)
+    taken_on = models.DateField()
+    amount = money_field()
+
+    def __str__(self) -> str:
+        return self.get_kind_display()
+
+
+class Dispute(Scoped):
+    aggregator_path = "line__statement__aggregator"
+
+    line = models.ForeignKey(StatementLine, models.PROTECT, related_name="disputes")
+    amount = money_field()
+    text = models.TextField()
+    raised_at = models.DateTimeField()
+    deposited = models.BooleanField(default=False)  # with the Commission, as staff have confirmed
+    answer = models.TextField(blank=True)
+    answered_at = models.DateTimeField(null=True)
+
+    def __str__(self) -> str:
+        return f"Dispute {self.pk}"
+
+    def get_absolute_url(self) -> str:
+        return reverse("dispute", args=[self.pk])
+
+    @property
+    def status(self) -> str:
+        return ("Answered" if self.answered_at else "Open") + (", deposited" if self.deposited else "")
+
+
+class CustomerShare(Scoped):
+    """How much of what a customer's SAs earn the aggregator passes on."""
+
+    aggregator_path = "aggregator"
+
+    aggregator = models.ForeignKey(Aggregator, models.PROTECT, related_name="shares")
+    customer = models.ForeignKey(Customer, models.PROTECT, related_name="+")
+    percent = models.DecimalField(max_digits=5, decimal_places=2)
+
+    class Meta:
+        constraints = [models.UniqueConstraint("aggregator", "customer", name="one_share_a_customer")]
+
+    def __str__(self) -> str:
+        return f"{self.percent}%"
+
+
+class PublishedPart(Scoped):
+    """A customer's own part of a month, as its aggregator published it. It holds nothing of the group's."""
+
+    aggregator_path = "aggregator"
+    customer_path = "customer"
+
+    aggregator = models.ForeignKey(Aggregator, models.PROTECT, related_name="+")
+    customer = models.ForeignKey(Customer, models.PROTECT, related_name="+")
+    month = MonthField()
+    revision = models.PositiveIntegerField()
+    delivered_wh = models.BigIntegerField()
+    amount = money_field()
+    published_at = models.DateTimeField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint("aggregator", "customer", "month", name="one_part_a_month")]
+
+    def __str__(self) -> str:
+        return f"Part of {self.month}"

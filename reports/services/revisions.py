@@ -1,0 +1,61 @@
+"""Why a month now settles differently from its last revision."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from core.templatetags.figures import counted, day, hour, money, number
+from tariff.results import Line, Settlement
+
+MOST_NAMED = 8
+
+
+def amounts_differ(before: Settlement, after: Settlement) -> bool:
+    def amounts(settlement: Settlement) -> dict[str, object]:
+        return {line.nomination.name: line.amounts for line in settlement.lines}
+
+    return amounts(before) != amounts(after)
+
+
+def causes(before: Settlement, after: Settlement) -> list[str]:
+    old, new = ({line.nomination.name: line for line in settlement.lines} for settlement in (before, after))
+    said = []
+    for name in sorted(old.keys() | new.keys()):
+        if name not in old or name not in new:
+            said.append(f"{name}: the nomination was {'added' if name in new else 'removed'}.")
+            continue
+        was, now = old[name].amounts, new[name].amounts
+        reasons = list(dict.fromkeys(_reasons(before, after, old[name], new[name])))
+        if was and now and (was != now or reasons):
+            why = "; ".join(reasons) or "another nomination's delivery changed the pooled ratio"
+            said.append(f"{name}, from {money(was.total)} to {money(now.total)}: {why}.")
+    return said
+
+
+def _reasons(before: Settlement, after: Settlement, old: Line, new: Line) -> Iterator[str]:
+    if old.nomination != new.nomination:
+        yield f"it now has {counted(len(new.nomination.members), 'SA')} and {number(new.nomination.kw)} kW"
+        return
+    old_calls, new_calls = ({call.event.day: call for call in line.calls} for line in (old, new))
+    for when in sorted(old_calls.keys() | new_calls.keys()):
+        if when not in old_calls or when not in new_calls:
+            yield f"the event of {day(when)} was {'added' if when in new_calls else 'removed'}"
+            continue
+        if old_calls[when].trade_missing != new_calls[when].trade_missing:
+            yield f"the trade for {day(when)} is now {'missing' if new_calls[when].trade_missing else 'received'}"
+        a, b = (settlement.baselines[new.nomination.name, when] for settlement in (before, after))
+        hours = list(new_calls[when].event.hours)
+        for what, changed in (
+            ("readings", (a.load_wh != b.load_wh) | (a.present != b.present)),
+            ("baseline", a.final_wh != b.final_wh),
+        ):
+            if sa_ids := [new.nomination.members[row].sa_id for row in np.flatnonzero(changed[:, hours].any(axis=1))]:
+                more = f" and {len(sa_ids) - MOST_NAMED:,} more" if len(sa_ids) > MOST_NAMED else ""
+                yield f"the {what} of SA {', '.join(sa_ids[:MOST_NAMED])}{more} on {day(when)} changed"
+    earlier = {(h.day, h.hour): h.energy for h in old.hours}
+    for h in new.hours:
+        if was := earlier.get((h.day, h.hour)):
+            if was.price != h.energy.price:
+                yield f"the gas price for {day(h.day)} changed"
+            if was.ex_post_price != h.energy.ex_post_price:
+                yield f"the ex-post price for {day(h.day)} {hour(h.hour)} changed"

@@ -1,0 +1,147 @@
+"""Gathers a month's inputs for the tariff, and keeps the result as the running estimate."""
+
+from datetime import datetime
+from typing import Any
+
+from django.db.models import QuerySet
+
+from core import inputs, jobs
+from core.actor import Actor
+from core.errors import Refusal
+from core.locks import in_turn
+from core.models import Job
+from core.rulebook import rulebook
+from enrollment.models import Aggregator
+from metering.market_prices import market_prices
+from nominations.history import history_for
+from nominations.models import Event, Member, Submission
+from nominations.services.deadline import check_fixed_months
+from reports.models import Statement
+from reports.working import Packed
+from tariff import deadlines
+from tariff.months import Month
+from tariff.results import Call, Settlement
+from tariff.rules import RuleSet
+from tariff.settlement import settle
+
+# A portfolio this small settles faster than a page could show that its estimate is stale.
+SETTLED_AT_ONCE_SAS = 500
+MONTHS_KEPT_FRESH = 3
+MOST_TRIES = 5
+
+
+def aggregators_in(month: Month) -> QuerySet[Aggregator]:
+    """Those with nominations, or with a statement that must now be revised to nothing."""
+    nominating = Submission.unscoped.filter(month=month, standing=True, kw__gt=0).values("aggregator")
+    issued = Statement.unscoped.filter(month=month).exclude(revision=None).values("aggregator")
+    return (Aggregator.unscoped.filter(pk__in=nominating) | Aggregator.unscoped.filter(pk__in=issued)).order_by("code")
+
+
+def _events(aggregator: Aggregator, month: Month, now: datetime) -> list[Event]:
+    """An event that was called counts once it has ended."""
+    events = Event.unscoped.filter(month=month, cancelled_at=None, nominations__submission__aggregator=aggregator)
+    return [event for event in events.distinct() if event.called_at is None or event.end <= now]
+
+
+def compute(aggregator: Aggregator, month: Month, now: datetime, rules: RuleSet | None = None) -> Settlement:
+    """Stores nothing. With `rules`, the same nominations and calls are settled under that rule set."""
+    rules = rules or rulebook().for_month(month)
+    submission = aggregator.submissions.filter(month=month, standing=True).first()
+    nominations = submission.as_terms() if submission else []
+    events = _events(aggregator, month, now)
+    untraded = set(Event.unscoped.filter(month=month, trades_missing=aggregator).values_list("pk", flat=True))
+    calls = [Call(event.as_terms(), event.pk in untraded) for event in events]
+    called = [n for n in nominations if any(call.event.calls(n.option, n.product, n.zone) for call in calls)]
+    days = [event.day for event in events] or [month.first_day]
+    history = history_for(rules, [member.sa_id for n in called for member in n.members], min(days), max(days))
+    return settle(rules, month, nominations, calls, history, market_prices(month), direct=aggregator.direct)
+
+
+def latest(aggregator: Aggregator, month: Month) -> Statement | None:
+    """What was last worked out: the estimate, or the revision that the last estimate became."""
+    return aggregator.statements.filter(month=month).order_by("pk").last()
+
+
+def is_stale(statement: Statement, now: datetime) -> bool:
+    if statement.inputs_version != inputs.version():
+        return True
+    return statement.events_counted != len(_events(statement.aggregator, statement.month, now))
+
+
+def refresh(aggregator: Aggregator, month: Month, by: Actor) -> Statement:
+    """The statement as today's inputs give it, worked out anew only if they have changed."""
+    if not can_settle(aggregator, month, by.now):
+        raise Refusal(f"Nominations for {month.label} are not yet fixed, so there is nothing to settle.")
+    for _ in range(MOST_TRIES):
+        if (statement := latest(aggregator, month)) and not is_stale(statement, by.now):
+            return statement
+        check_fixed_months(by)
+        version = inputs.version()
+        settlement = compute(aggregator, month, by.now)
+        packed = Packed(settlement)
+        with in_turn():
+            # Inputs that changed meanwhile may have been read half old and half new.
+            if inputs.version() == version:
+                return _save_estimate(aggregator, settlement, packed, version, by)
+    raise Refusal("Readings or prices kept changing while the month was being settled. Try again once they are loaded.")
+
+
+def can_settle(aggregator: Aggregator, month: Month, now: datetime) -> bool:
+    fixed = deadlines.is_fixed(rulebook().for_month(month), month, now)
+    return fixed or aggregator.submissions.filter(month=month, standing=True, checked=True).exists()
+
+
+def _save_estimate(
+    aggregator: Aggregator, settlement: Settlement, packed: Packed, version: int, by: Actor
+) -> Statement:
+    if (statement := latest(aggregator, settlement.month)) and not is_stale(statement, by.now):
+        return statement
+    if (amounts := settlement.amounts) is None:
+        raise Refusal(f"Rule set {settlement.rules.name} has no price for a nomination of {aggregator}.")
+    aggregator.statements.filter(month=settlement.month, revision=None).delete()
+    statement = Statement.unscoped.create(
+        aggregator=aggregator,
+        month=settlement.month,
+        rule_set=settlement.rules.model_dump_json(),
+        inputs_version=version,
+        events_counted=len(_events(aggregator, settlement.month, by.now)),
+        computed_at=by.now,
+        total=amounts.total,
+        difference=0,
+        flags=settlement.flags,
+        **vars(amounts),
+    )
+    packed.save(statement)
+    return statement
+
+
+def refresh_job(by: Actor, progress: jobs.Progress, aggregator: int, month: str) -> dict[str, Any]:
+    statement = refresh(Aggregator.unscoped.get(pk=aggregator), Month.parse(month), by)
+    return {"url": statement.get_absolute_url()}
+
+
+def refresh_later(aggregator: Aggregator, month: Month, by: Actor) -> None:
+    arguments = {"aggregator": aggregator.pk, "month": str(month)}
+    if arguments not in Job.unscoped.filter(state__in=Job.UNFINISHED).values_list("arguments", flat=True):
+        jobs.enqueue(refresh_job, f"Settle {month.label} for {aggregator}", Actor(by.now), **arguments)
+
+
+def for_page(aggregator: Aggregator, month: Month, by: Actor) -> Statement:
+    """Fresh if that is quick. Else the last one, which the page marks as stale while a job refreshes it."""
+    if (statement := latest(aggregator, month)) and is_stale(statement, by.now):
+        members = Member.unscoped.filter(
+            submission__aggregator=aggregator, submission__month=month, submission__standing=True
+        )
+        if members.count() > SETTLED_AT_ONCE_SAS:
+            refresh_later(aggregator, month, by)
+            return statement
+    return refresh(aggregator, month, by)
+
+
+def refresh_running_months(by: Actor) -> None:
+    """One job for each aggregator and month, so that the work spreads over the workers."""
+    first_open = deadlines.first_unfixed_month(rulebook(), by.now)
+    for month in (first_open - back for back in range(1, MONTHS_KEPT_FRESH + 1)):
+        for aggregator in aggregators_in(month):
+            if (statement := latest(aggregator, month)) is None or is_stale(statement, by.now):
+                refresh_later(aggregator, month, by)

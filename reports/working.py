@@ -1,0 +1,116 @@
+"""How a statement's working is stored, and read back as the tariff's own results.
+
+Issued statements keep this form for good: a line is the JSON of `tariff.results.Line`, its members are JSON rows, and
+each event day's `tariff.baseline.Baselines` are NumPy arrays by field name. A new field needs a default.
+"""
+
+import io
+import json
+import zipfile
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from datetime import date
+from decimal import Decimal
+from functools import cache, cached_property
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from reports.models import LineBaselines, Statement, StatementLine
+from tariff.baseline import Baselines
+from tariff.results import Line, Settlement
+from tariff.terms import Member
+
+
+@cache
+def _lines() -> TypeAdapter[Line]:
+    return TypeAdapter(Line)
+
+
+def _pack(baselines: Baselines) -> bytes:
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, array in vars(baselines).items():
+            narrow = array.dtype == np.int64 and np.abs(array).max(initial=0) < 2**31
+            with archive.open(f"{name}.npy", "w") as member:
+                np.save(member, array.astype(np.int32) if narrow else array)
+    return stream.getvalue()
+
+
+def _unpack(blob: bytes) -> Baselines:
+    with np.load(io.BytesIO(blob)) as arrays:
+        return Baselines(
+            **{name: a.astype(np.int64) if (a := arrays[name]).dtype == np.int32 else a for name in arrays}
+        )
+
+
+class Packed:
+    """A settlement made ready to store, which is the slow part and so is done outside the transaction."""
+
+    def __init__(self, settlement: Settlement) -> None:
+        self.lines: dict[str, StatementLine] = {}
+        for number, line in enumerate(settlement.lines, 1):
+            nomination = line.nomination
+            members = [(m.sa_id, str(m.expected_kw), m.day_of_adjustment, m.bundled) for m in nomination.members]
+            self.lines[nomination.name] = StatementLine(
+                number=number,
+                name=nomination.name,
+                zone=nomination.zone,
+                sa_count=len(members),
+                working=_lines().dump_json(replace(line, nomination=replace(nomination, members=()))).decode(),
+                members=json.dumps(members, separators=(",", ":")),
+            )
+        self.baselines = {key: _pack(baselines) for key, baselines in settlement.baselines.items()}
+
+    def save(self, statement: Statement) -> None:
+        for line in self.lines.values():
+            line.statement = statement
+        StatementLine.unscoped.bulk_create(self.lines.values())
+        rows = [
+            LineBaselines(line=self.lines[name], day=day, arrays=blob) for (name, day), blob in self.baselines.items()
+        ]
+        LineBaselines.unscoped.bulk_create(rows)
+
+
+def summary_of(stored: StatementLine) -> Line:
+    """The line without its members, which is quick whatever their number."""
+    return _lines().validate_json(stored.working)
+
+
+def line_of(stored: StatementLine) -> Line:
+    line = summary_of(stored)
+    members = tuple(
+        Member(sa_id, Decimal(kw), elected, bundled) for sa_id, kw, elected, bundled in json.loads(stored.members)
+    )
+    return replace(line, nomination=replace(line.nomination, members=members))
+
+
+def baselines_of(stored: StatementLine, day: date) -> Baselines:
+    return _unpack(stored.baselines.get(day=day).arrays)
+
+
+class _StoredBaselines(Mapping[tuple[str, date], Baselines]):
+    """Fetched when first asked for, and unpacked one at a time."""
+
+    def __init__(self, statement: Statement) -> None:
+        self._statement = statement
+
+    @cached_property
+    def _blobs(self) -> dict[tuple[str, date], bytes]:
+        rows = LineBaselines.unscoped.filter(line__statement=self._statement).values_list("line__name", "day", "arrays")
+        return {(name, day): blob for name, day, blob in rows}  # type: ignore[misc]
+
+    def __getitem__(self, key: tuple[str, date]) -> Baselines:
+        return _unpack(self._blobs[key])
+
+    def __iter__(self) -> Iterator[tuple[str, date]]:
+        return iter(self._blobs)
+
+    def __len__(self) -> int:
+        return len(self._blobs)
+
+
+def settlement_of(statement: Statement, *, members: bool = True) -> Settlement:
+    stored = statement.lines.all() if members else statement.lines.defer("members")
+    lines = tuple(map(line_of if members else summary_of, stored))
+    return Settlement(statement.month, statement.rules, lines, _StoredBaselines(statement))
