@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from typing import Any, TypeVar
 
 from django.core.management.base import BaseCommand, CommandError
@@ -60,9 +61,10 @@ class PortalCommand(BaseCommand):
             self.stdout.write("  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]).rstrip())
 
     @contextmanager
-    def progress(self) -> Iterator[Progress]:
+    def progress(self, *, steps_when_piped: bool = False) -> Iterator[Progress]:
         if not self.stderr.isatty():
-            yield no_progress
+            say_once = cache(self.say)
+            yield (lambda done, step: say_once(step)) if steps_when_piped else no_progress
             return
         from rich import console, progress
 

@@ -30,13 +30,21 @@ def no_progress(done: float, step: str) -> None:
     pass
 
 
+def part_of(progress: Progress, start: float, end: float) -> Progress:
+    return lambda done, step: progress(start + (end - start) * done, step)
+
+
 def _lease() -> datetime:
     return clock.wall_time() + timedelta(seconds=settings.JOB_LEASE_SECONDS)
 
 
+def handler_name(handler: Handler) -> str:
+    return f"{handler.__module__}.{handler.__name__}"
+
+
 def enqueue(handler: Handler, title: str, by: Actor, **arguments: Any) -> Job:
     job = Job.unscoped.create(
-        handler=f"{handler.__module__}.{handler.__name__}",
+        handler=handler_name(handler),
         title=title[:200],
         arguments=arguments,
         user=by.user,
@@ -55,6 +63,11 @@ def send_again() -> None:
     """Triggers every job that no worker holds: its message was lost, or its worker died."""
     for job_id in _claimable().values_list("pk", flat=True):
         queue.send("run_job", job_id)
+
+
+def forget_old(now: datetime) -> None:
+    """Deletes finished jobs that no user started, and so that nobody looks at."""
+    Job.unscoped.filter(user=None, created_at__lt=now - timedelta(days=1)).exclude(state__in=Job.UNFINISHED).delete()
 
 
 def run(job_id: int) -> None:
@@ -78,6 +91,7 @@ def run(job_id: int) -> None:
         held.update(state=Job.State.FAILED, problems=[{"message": fault}])
     else:
         held.update(state=Job.State.DONE, percent=100, step="", result=result)
+        logger.info("Job %s is done.", job_id, extra={"facts": {"job": job_id, "handler": job.handler}})
 
 
 @contextmanager

@@ -27,6 +27,7 @@ def celery_app() -> "Celery":
         # These two outrank CELERY_BROKER_URL, which Celery would otherwise read for itself in the demo too.
         broker_read_url=settings.BROKER_URL,
         broker_write_url=settings.BROKER_URL,
+        broker_transport="core.embedded_queue:Transport" if folder else None,
         broker_transport_options=options,
         broker_connection_max_retries=None,
         task_ignore_result=True,

@@ -1,8 +1,10 @@
 from django.urls import path
 
-from core.views import records, users
+from core.views import account, records, users
 
 urlpatterns = [
+    path("account/", account.account, name="account"),
+    path("account/tokens/<id:pk>/revoke/", account.revoke_token, name="revoke-token"),
     path("messages/", records.messages, name="messages"),
     path("audit/", records.audit_log, name="audit-log"),
     path("outbox/", records.outbox, name="outbox"),

@@ -31,6 +31,10 @@ class ReadingImport(Scoped):
     def get_absolute_url(self) -> str:
         return reverse("reading-import", args=[self.pk])
 
+    @property
+    def status(self) -> str:
+        return "Undone" if self.undone_sequence else "Loaded"
+
 
 class MeterDay(Scoped):
     """One file's values for one SA and Pacific day, packed by metering.packing.

@@ -1,7 +1,8 @@
 """A month's draft as the aggregator sees it: a row for each SA, and the groups that those rows form."""
 
 import hashlib
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
@@ -41,6 +42,7 @@ class Row:
     candidate: Candidate
     obstacles: list[str]
     usual_wh: int
+    options: list[Option]
     settings: Settings
     group: "Group | None" = None
 
@@ -50,11 +52,26 @@ class Row:
 
     @property
     def above_usual(self) -> bool:
-        return self.group is not None and self.settings.expected_kw * 1000 > self.usual_wh
+        return self.group is not None and 0 != self.usual_wh < self.settings.expected_kw * 1000
+
+    @property
+    def remedy(self) -> str:
+        """What to do about its obstacles."""
+        candidate = self.candidate
+        if candidate.last_day and any("leaves" in obstacle for obstacle in self.obstacles):
+            return "To keep it, file a notice to add it again."
+        if self.obstacles == [candidate.baseline_problem]:
+            return "Each full weekday of readings adds one. Ask the utility about any gaps."
+        if any("joins" in obstacle for obstacle in self.obstacles):
+            return "Nominate it from its first whole month."
+        return "If the register is wrong, ask the utility to correct it."
+
+    @property
+    def bundled(self) -> bool:
+        return self.candidate.facts.service_type == ServiceType.BUNDLED
 
     def member(self, settings: Settings) -> Member:
-        bundled = self.candidate.facts.service_type == ServiceType.BUNDLED
-        return Member(self.sa_id, settings.expected_kw, settings.day_of_adjustment, bundled)
+        return Member(self.sa_id, settings.expected_kw, settings.day_of_adjustment, self.bundled)
 
 
 @dataclass
@@ -80,6 +97,10 @@ class Group:
     @property
     def kw(self) -> Decimal:
         return self.expected_kw if self.given_kw is None else self.given_kw
+
+    @property
+    def usual_kw(self) -> Decimal:
+        return Decimal(sum(row.usual_wh for row in self.rows)).scaleb(-3)
 
     @property
     def at_stake(self) -> Decimal:
@@ -128,13 +149,15 @@ class Workspace:
         stored = self.draft.rows.values_list("sa", *Settings._fields) if self.draft else ()
         saved = {sa_id: Settings(*settings) for sa_id, *settings in stored}
         obstacles, unset = cache(partial(nominating.obstacles, self.rules, self.month)), cache(self._unset)
+        options = cache(partial(options_open_to, self.rules))
         return {
             sa_id: Row(
                 sa_id,
                 *names[sa_id],
                 candidate,
                 obstacles(candidate),
-                ready.usual_wh[sa_id],
+                ready.usual_wh[sa_id] if candidate.approved_on <= today else 0,
+                options(candidate.facts.other_program),
                 saved.get(sa_id) or unset(candidate.facts.other_program),
             )
             for sa_id, candidate in sorted(found.items())
@@ -210,10 +233,13 @@ class Workspace:
 
     @cached_property
     def breaches(self) -> list[str]:
+        return self.breaches_of(self.nominations)
+
+    def breaches_of(self, nominations: Sequence[Nomination]) -> list[str]:
         portfolio = {sa_id: row.candidate for sa_id, row in self.rows.items()}
-        found = nominating.breaches(self.rules, self.month, self.nominations, portfolio, direct=self.aggregator.direct)
-        names = [nomination.name for nomination in self.nominations]
-        twice = [f"Two groups are named “{a}”. Rename one." for a, b in zip(names, names[1:], strict=False) if a == b]
+        found = nominating.breaches(self.rules, self.month, nominations, portfolio, direct=self.aggregator.direct)
+        names = Counter(nomination.name for nomination in nominations)
+        twice = [f"Two groups are named “{name}”. Rename one." for name, count in names.items() if count > 1]
         return [*twice, *(breach.message for _, breach in found)]
 
     @cached_property

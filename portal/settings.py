@@ -1,5 +1,6 @@
 """One settings module. docs/production.md lists the environment variables that it reads."""
 
+import json
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -29,6 +30,7 @@ PUBLIC_URL = _installation("CBP_BASE_URL").rstrip("/")
 BASE_URL = PUBLIC_URL or f"http://127.0.0.1:{env.int('CBP_PORT', 8000)}"
 ALLOWED_HOSTS = ["127.0.0.1", "localhost", "[::1]", urlsplit(BASE_URL).hostname]
 CSRF_TRUSTED_ORIGINS = [BASE_URL]
+TRUSTED_PROXY = env.str("CBP_TRUSTED_PROXY", "127.0.0.1")
 
 INSTALLED_APPS = [
     "portal",
@@ -45,17 +47,20 @@ INSTALLED_APPS = [
     "django.contrib.staticfiles",
     "allauth",
     "allauth.account",
+    "allauth.mfa",
     "bootstrap",
     "crispy_forms",
     "crispy_bootstrap5",
     "django_filters",
     "django_htmx",
     "django_tables2",
+    "ninja",
 ]
 
 MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
+    "portal.logs.request_log",
     "csp.middleware.CSPMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
@@ -127,6 +132,10 @@ ACCOUNT_EMAIL_VERIFICATION = "none"
 ACCOUNT_EMAIL_UNKNOWN_ACCOUNTS = False
 ACCOUNT_EMAIL_SUBJECT_PREFIX = ""
 ACCOUNT_SESSION_REMEMBER = False
+MFA_ALLOW_UNVERIFIED_EMAIL = True  # every address was invited, and users cannot change theirs
+MFA_TOTP_ISSUER = "CBP Portal"
+MFA_TOTP_TOLERANCE = 1
+STAFF_NEED_TWO_FACTORS = not DEMO
 # Cookies ignore the port, so a demo would otherwise sign people out of a real portal on the same host.
 SESSION_COOKIE_NAME = "demo_session" if DEMO else "sessionid"
 
@@ -162,6 +171,11 @@ STATICFILES_FINDERS = [
 WHITENOISE_USE_FINDERS = True
 WHITENOISE_MAX_AGE = 3600
 MEDIA_ROOT = DATA_DIR / "uploads"
+STORAGES = {
+    "default": json.loads(_installation("CBP_STORAGE") or '{"BACKEND": "django.core.files.storage.FileSystemStorage"}'),
+    "staticfiles": {"BACKEND": "django.contrib.staticfiles.storage.StaticFilesStorage"},
+}
+FILE_UPLOAD_PERMISSIONS = 0o640
 DATA_UPLOAD_MAX_MEMORY_SIZE = 20 * 2**20
 DATA_UPLOAD_MAX_NUMBER_FIELDS = 20_000
 DATA_UPLOAD_MAX_NUMBER_FILES = 500
@@ -180,10 +194,17 @@ BROKER_URL = _installation("CELERY_BROKER_URL") or "filesystem://"
 JOB_LEASE_SECONDS = env.int("CBP_JOB_LEASE_SECONDS", 60)
 SWEEP_SECONDS = env.int("CBP_SWEEP_SECONDS", 15)
 
+_JSON_LOGS = env.str("CBP_LOG_FORMAT", "json" if PUBLIC_URL else "text") == "json"
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
-    "handlers": {"console": {"class": "logging.StreamHandler"}},
+    "formatters": {"json": {"()": "portal.logs.JsonFormatter"}, "text": {}},
+    "handlers": {"console": {"class": "logging.StreamHandler", "formatter": "json" if _JSON_LOGS else "text"}},
     "root": {"handlers": ["console"], "level": "WARNING"},
-    "loggers": {"django.request": {"level": "ERROR"}, "waitress.queue": {"level": "ERROR"}},
+    "loggers": {
+        "django": {"handlers": [], "level": "WARNING"},
+        "django.request": {"level": "ERROR"},
+        "waitress.queue": {"level": "ERROR"},
+        **{name: {"level": "INFO" if _JSON_LOGS else "WARNING"} for name in ("portal", "core")},
+    },
 }

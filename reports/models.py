@@ -8,7 +8,10 @@ from core.fields import MonthField
 from core.models import Scoped
 from core.rulebook import parsed_rule_set
 from enrollment.models import Aggregator, Customer
+from nominations.models.submissions import kw_field
+from tariff.results import Flag
 from tariff.rules import RuleSet
+from tariff.terms import Option
 
 
 def money_field() -> models.DecimalField[Decimal, Decimal]:
@@ -58,6 +61,10 @@ class Statement(Scoped):
         return parsed_rule_set(self.rule_set)
 
     @property
+    def flag_labels(self) -> list[str]:
+        return [Flag(flag).label for flag in self.flags]
+
+    @property
     def status(self) -> str:
         if self.revision is None:
             return "Estimate"
@@ -72,8 +79,17 @@ class StatementLine(Scoped):
     statement = models.ForeignKey(Statement, models.CASCADE, related_name="lines")
     number = models.PositiveIntegerField()
     name = models.CharField(max_length=200)
+    option = models.CharField(max_length=10, choices=Option.choices())
+    product = models.CharField(max_length=10)
     zone = models.CharField(max_length=12, blank=True)
-    sa_count = models.PositiveIntegerField()
+    kw = kw_field()
+    event_hours = models.PositiveIntegerField()
+    delivered_kw = kw_field(null=True)  # the mean over its event hours
+    capacity_payment = money_field()
+    capacity_penalty = money_field()
+    energy_payment = money_field()
+    total = money_field()
+    flags = models.JSONField(default=list)
     working = models.TextField()
     members = models.TextField()
 
@@ -83,6 +99,12 @@ class StatementLine(Scoped):
 
     def __str__(self) -> str:
         return self.name
+
+    def get_absolute_url(self) -> str:
+        return self.url("statement-line")
+
+    def url(self, name: str, *more: object) -> str:
+        return self.statement.url(name, self.number, *more)
 
 
 class LineBaselines(Scoped):

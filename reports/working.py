@@ -18,6 +18,7 @@ from pydantic import TypeAdapter
 
 from reports.models import LineBaselines, Statement, StatementLine
 from tariff.baseline import Baselines
+from tariff.exact import rounded
 from tariff.results import Line, Settlement
 from tariff.terms import Member
 
@@ -50,13 +51,23 @@ class Packed:
     def __init__(self, settlement: Settlement) -> None:
         self.lines: dict[str, StatementLine] = {}
         for number, line in enumerate(settlement.lines, 1):
+            assert line.amounts
             nomination = line.nomination
             members = [(m.sa_id, str(m.expected_kw), m.day_of_adjustment, m.bundled) for m in nomination.members]
             self.lines[nomination.name] = StatementLine(
                 number=number,
                 name=nomination.name,
                 zone=nomination.zone,
-                sa_count=len(members),
+                option=nomination.option,
+                product=nomination.product,
+                kw=nomination.kw,
+                event_hours=len(line.hours),
+                delivered_kw=rounded(sum(h.delivered_kw for h in line.hours) / len(line.hours), 3)
+                if line.hours
+                else None,
+                total=line.amounts.total,
+                flags=line.flags,
+                **vars(line.amounts),
                 working=_lines().dump_json(replace(line, nomination=replace(nomination, members=()))).decode(),
                 members=json.dumps(members, separators=(",", ":")),
             )

@@ -22,8 +22,7 @@ document.addEventListener("htmx:sendError", () =>
 
 // Signing in again changes the token, so it is read from the cookie each time.
 function csrfToken() {
-  const name = document.body.dataset.csrfCookie;
-  return document.cookie.split("; ").find((pair) => pair.startsWith(`${name}=`))?.slice(name.length + 1);
+  return document.cookie.match(/(?:^|; )csrftoken=([^;]+)/)?.[1];
 }
 document.addEventListener("htmx:configRequest", ({ detail }) => {
   delete detail.parameters.csrfmiddlewaretoken;

@@ -48,6 +48,10 @@ class Account:
         return sum((debt.open for debt in self.invoices), ZERO)
 
     @property
+    def next_payment_due(self) -> date | None:
+        return min((debt.posting.due_on for debt in self.payables if debt.open), default=None)
+
+    @property
     def past_due_from(self) -> date | None:
         """The day from which no SA may be added, unless the open invoices are paid first."""
         return min((debt.posting.due_on + DAY for debt in self.invoices if debt.open), default=None)

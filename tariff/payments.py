@@ -24,12 +24,18 @@ class CapacityHour:
 
 @dataclass(frozen=True)
 class EnergyHour:
-    """Prices are in $/kWh. `delivered_kw` is after the cap and the floor."""
+    """`delivered_kw` is `measured_kw` after the cap and the floor. The gas price is in $/MMBtu, other prices in $/kWh."""
 
     nominated_kw: Fraction
+    measured_kw: Fraction
     delivered_kw: Fraction
+    gas_price: Fraction | None
     price: Fraction | None
-    ex_post_price: Fraction | None
+    ex_post_usd_per_mwh: Fraction | None
+
+    @property
+    def ex_post_price(self) -> Fraction | None:
+        return None if self.ex_post_usd_per_mwh is None else self.ex_post_usd_per_mwh / 1000
 
     @property
     def shortfall_kw(self) -> Fraction:
@@ -67,4 +73,4 @@ def energy_hour(
     if rules.energy.delivery_floor or not nominated_kw:
         held = max(held, Fraction(0))
     price = None if gas_usd_per_mmbtu is None else gas_usd_per_mmbtu * rules.energy.heat_rate_btu_per_kwh / 1_000_000
-    return EnergyHour(nominated_kw, held, price, None if ex_post_usd_per_mwh is None else ex_post_usd_per_mwh / 1000)
+    return EnergyHour(nominated_kw, delivered_kw, held, gas_usd_per_mmbtu, price, ex_post_usd_per_mwh)

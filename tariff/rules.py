@@ -167,7 +167,7 @@ class Prices(Section):
 
 
 class RuleSet(Checked):
-    name: str = Field(min_length=1)
+    name: str = Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,39}$")
     advice_letters: str
     in_force_from: date | None = None
     filed_through: int | None = None

@@ -69,7 +69,7 @@ def settle(
         price = rules.capacity_price(month, nomination.option, nomination.product, direct=direct)
         hours = tuple(_price_hours(rules, nomination, price or Decimal(0), measured[nomination.name], pooled, prices))
         flags = {flag for call in own_calls for flag in _data_flags(call, working[nomination.name, call.event.day])}
-        flags |= {flag for hour in hours for flag in _price_flags(hour)}
+        flags |= {flag for hour in hours for flag in price_flags(hour)}
         amounts = None if price is None else _amounts(nomination, price, hours)
         lines.append(Line(nomination, price, own_calls, hours, tuple(sorted(flags)), amounts))
     return Settlement(month, rules, tuple(lines), working)
@@ -135,7 +135,7 @@ def _data_flags(call: Call, group: Baselines) -> Iterator[Flag]:
         yield Flag.MISSING_ADJUSTMENT_READINGS
 
 
-def _price_flags(hour: Hour) -> Iterator[Flag]:
+def price_flags(hour: Hour) -> Iterator[Flag]:
     energy = hour.energy
     if energy.nominated_kw and energy.price is None:
         yield Flag.MISSING_GAS_PRICE

@@ -1,3 +1,4 @@
+from core.models.api import ApiToken, IdempotentCall
 from core.models.audit import AuditEntry
 from core.models.installation import Counter, DemoClock, StaffRuleSet
 from core.models.jobs import Job
@@ -7,9 +8,11 @@ from core.models.uploads import Upload
 from core.models.users import Invitation, Party, User
 
 __all__ = [
+    "ApiToken",
     "AuditEntry",
     "Counter",
     "DemoClock",
+    "IdempotentCall",
     "Invitation",
     "Job",
     "Mail",

@@ -1,6 +1,7 @@
 """How figures, dates and statuses are written, in pages, PDFs and mail alike."""
 
 import re
+from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 from fractions import Fraction
@@ -8,7 +9,8 @@ from urllib.parse import urlsplit
 
 from django import template
 from django.conf import settings
-from django.utils.html import format_html, format_html_join
+from django.utils.html import escape, format_html, format_html_join
+from django.utils.safestring import mark_safe
 
 from tariff.exact import rounded
 from tariff.months import PACIFIC, Month
@@ -61,6 +63,8 @@ def day(value: date | None) -> str:
 
 @register.filter
 def weekday(value: date) -> str:
+    if isinstance(value, datetime):
+        value = value.astimezone(PACIFIC)
     return f"{value:%a}, {day(value)}"
 
 
@@ -108,3 +112,21 @@ def links_to_portal(text: str) -> str:
 @register.filter
 def months_on(month: Month, count: int) -> Month:
     return month + count
+
+
+@register.filter
+def kwh(wh: Exact | None) -> str:
+    """Wh as kWh, or an hour's Wh as kW, to the Wh."""
+    return NOTHING if wh is None else places(Fraction(wh) / 1000, 3)
+
+
+@register.filter
+def plain(value: Decimal | None) -> str:
+    """As a number field holds it."""
+    return "" if value is None else f"{value.normalize():f}"
+
+
+@register.filter
+def figure_cells(row: Sequence[object]) -> str:
+    """A table row's cells after its heading."""
+    return mark_safe("".join(f'<td class="num">{escape(cell)}</td>' for cell in row[1:]))

@@ -4,9 +4,13 @@ from collections.abc import Callable
 from datetime import date, datetime
 from typing import Any, TypeVar
 
+from allauth.mfa.utils import is_mfa_enabled
+from django.conf import settings
+from django.contrib import messages
 from django.contrib.auth.views import redirect_to_login
 from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
 from django.utils.cache import add_never_cache_headers, patch_vary_headers
 from django.utils.deprecation import MiddlewareMixin
 from django_htmx.middleware import HtmxDetails
@@ -59,6 +63,9 @@ class AccessMiddleware(MiddlewareMixin):
         if not signed_in:
             # htmx would follow a redirect and swap the sign-in page over what the user typed.
             return HttpResponse(status=401) if request.htmx else redirect_to_login(request.get_full_path())
+        if settings.STAFF_NEED_TWO_FACTORS and request.user.is_staff and not is_mfa_enabled(request.user):
+            messages.info(request, "Staff must set up two-factor sign-in before going on.")
+            return HttpResponse(status=401) if request.htmx else redirect("mfa_activate_totp")
         if request.user.role not in getattr(view, "roles", ()):
             raise PermissionDenied("This page is not for your kind of account.")
         if request.user.role == Role.VIEWER and request.method not in ("GET", "HEAD") and not view.read_only_may_post:

@@ -1,13 +1,17 @@
 from datetime import date
 
 from django.urls import register_converter
-from django.urls.converters import IntConverter
+from django.urls.converters import IntConverter, StringConverter
 
 from tariff.months import Month
 
 
 class IdConverter(IntConverter):
     regex = "[0-9]{1,17}"  # what a database integer can hold
+
+
+class RevisionConverter(StringConverter):
+    regex = "estimate|[0-9]{1,6}"
 
 
 class MonthConverter:
@@ -32,5 +36,6 @@ class DayConverter:
 
 def register() -> None:
     register_converter(IdConverter, "id")
+    register_converter(RevisionConverter, "revision")
     register_converter(MonthConverter, "month")
     register_converter(DayConverter, "day")

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable
+from fractions import Fraction
 from functools import reduce
 from typing import Any
 
@@ -18,6 +19,7 @@ from core.templatetags import figures
 from core.web.access import Request
 from core.web.downloads import table_download
 from core.web.forms import DateField
+from tariff.exact import rounded
 
 PAGE_ROWS = 50
 NUMERIC = {"th": {"class": "num"}, "td": {"class": "num"}}
@@ -70,6 +72,16 @@ def number_column(*args: Any, **kwargs: Any) -> Shown:
     return Shown(figures.number, *args, attrs=NUMERIC, **kwargs)
 
 
+class _Thousandths(Shown):
+    def value(self, value: Any) -> Any:
+        return None if value is None else rounded(Fraction(value) / 1000, 3)
+
+
+def kwh_column(*args: Any, **kwargs: Any) -> Shown:
+    """Wh shown as kWh, or an hour's Wh as kW."""
+    return _Thousandths(figures.kwh, *args, attrs=NUMERIC, **kwargs)
+
+
 def money_column(*args: Any, **kwargs: Any) -> Shown:
     return Shown(figures.money, *args, attrs=NUMERIC, **kwargs)
 
@@ -99,23 +111,30 @@ def list_page(
     empty: str,
     template: str = "list.html",
     exclude: tuple[str, ...] = (),
+    prepare: Callable[[Any], None] | None = None,
+    filters_form: forms.Form | None = None,
     **context: Any,
 ) -> HttpResponseBase:
-    """`empty` says how to fill the list. A `template` of its own extends list.html."""
-    filterset = filters(request.GET, rows, request=request) if filters else None
-    for name in exclude if filterset else ():
-        filterset.filters.pop(name, None)
-    narrowed = filterset is not None and filterset.form.has_changed()
+    """`empty` says how to fill the list. A `template` of its own extends list.html.
+
+    `prepare` sees each row that is about to be shown. `filters_form` is for rows that the view has filtered itself.
+    """
+    if filters:
+        filterset = filters(request.GET, rows, request=request)
+        for name in exclude:
+            filterset.filters.pop(name, None)
+        rows, filters_form = filterset.qs, filterset.form
+    narrowed = filters_form is not None and filters_form.has_changed()
     table = table_class(
-        filterset.qs if filterset else rows,
-        exclude=exclude,
-        empty_text="Nothing matches. Clear the search or a filter." if narrowed else empty,
+        rows, exclude=exclude, empty_text="Nothing matches. Clear the search or a filter." if narrowed else empty
     )
-    if (file_type := request.GET.get("download")) in ("csv", "xlsx"):
-        tables.RequestConfig(request, paginate=False).configure(table)
+    downloading = request.GET.get("download") in ("csv", "xlsx")
+    tables.RequestConfig(request, paginate=not downloading and {"per_page": PAGE_ROWS}).configure(table)
+    for row in table.paginated_rows if prepare else ():
+        prepare(row.record)  # type: ignore[misc]
+    if downloading:
         header, *body = table.as_values()
-        return table_download(slugify(title), header, body, file_type)
-    tables.RequestConfig(request, paginate={"per_page": PAGE_ROWS}).configure(table)
-    context |= {"title": title, "table": table, "filters": filterset and filterset.form}
+        return table_download(slugify(title), header, body, request.GET["download"])
+    context |= {"title": title, "table": table, "filters": filters_form}
     context["only_rows"] = bool(request.htmx) and request.htmx.target == "rows"
     return render(request, template, context)

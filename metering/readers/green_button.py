@@ -221,7 +221,7 @@ def _record(element: Any, channel: _Channel, reading: Reading) -> tuple[int, ...
         )
         marks |= Mark.ESTIMATED * (leaves.get("quality") in _ESTIMATED)
         value = int(number.scaleb(channel.exponent - 3) * MILLIONTHS)
-        minutes = seconds // 60 if seconds % 60 == 0 and seconds >= 0 or seconds // 60 in LENGTHS else -1
+        minutes = seconds // 60 if (seconds % 60 == 0 and seconds >= 0) or seconds // 60 in LENGTHS else -1
         return value, reading.meter(channel.meter), start // 60, element.sourceline, minutes, marks
     return None
 

@@ -106,7 +106,7 @@ class _TableReader:
         stated = headings.unit_in(reading.columns.get("value", "")) or key(self._preamble("uom", "unit", "units"))
         reading.unit = reading.settled("unit", stated if stated in _UNIT_NAMES else "", choices.unit)
         if "unit" in self.roles and (
-            choices.overrule and choices.unit or headings.unit_in(reading.columns.get("value", ""))
+            (choices.overrule and choices.unit) or headings.unit_in(reading.columns.get("value", ""))
         ):
             del self.roles["unit"]
         if not reading.unit and "unit" not in self.roles:

@@ -10,7 +10,7 @@ from django.db.models import QuerySet
 from core import audit, clock, inputs
 from core.actor import Actor
 from core.errors import Refusal
-from core.jobs import Progress, no_progress
+from core.jobs import Progress, no_progress, part_of
 from core.locks import in_turn
 from core.tables.sources import Source
 from metering.models import MeterDay, ReadingImport
@@ -26,8 +26,8 @@ def import_readings(
 ) -> list[PreparedFile]:
     """All the files or none. With a `key`, a second run publishes nothing."""
     with (
-        prepared(sources, choices, by, progress=lambda done, step: progress(0.8 * done, step)) as files,
-        staged(files, by, lambda done, step: progress(0.8 + 0.2 * done, step), key) as imports,
+        prepared(sources, choices, by, progress=part_of(progress, 0, 0.8)) as files,
+        staged(files, by, part_of(progress, 0.8, 1), key) as imports,
     ):
         publish(imports, by)
     return files

@@ -13,7 +13,7 @@ import numpy as np
 
 from core.actor import Actor
 from core.errors import Problem, Refusal, refuse_if
-from core.jobs import Progress, no_progress
+from core.jobs import Progress, no_progress, part_of
 from core.tables.sources import Source, unpack
 from enrollment.models import ServiceAgreement
 from metering import store
@@ -102,7 +102,7 @@ def prepared(
         for number, source in enumerate(sources):
             try:
                 for file in unpack(source):
-                    preparer.read(file, choices, lambda done, step, n=number: progress((n + done) / len(sources), step))  # type: ignore[misc]
+                    preparer.read(file, choices, part_of(progress, number / len(sources), (number + 1) / len(sources)))
             except Refusal as refusal:
                 preparer.problems += refusal.problems
         refuse_if(preparer.problems)

@@ -19,8 +19,7 @@ from core.tables.table import key
 from core.tables.times import parse_date, parse_stamp
 from core.templatetags.figures import day, moment, number
 from metering.models import ExPostPrice, GasPrice
-from tariff.months import PACIFIC, Month, pacific
-from tariff.settlement import MarketPrices
+from tariff.months import PACIFIC
 
 MOST_GAS, MOST_EX_POST = 1_000, 100_000
 PGE_NODE = "DLAP_PGAE-APND"

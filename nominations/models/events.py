@@ -65,6 +65,10 @@ class Event(Scoped):
     def where(self) -> str:
         return ", ".join(self.zones.split()) or "All zones"
 
+    @property
+    def cause(self) -> str:
+        return ", ".join(filter(None, ["Test" if self.test else "", self.get_trigger_display()]))
+
     def status_at(self, now: datetime) -> str:
         if self.cancelled_at:
             return "Cancelled"

@@ -1,6 +1,6 @@
 """Edits to a month's draft."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
@@ -15,6 +15,7 @@ from nominations.models import Draft, DraftGroup, DraftRow, Submission
 from nominations.workspace import Settings, Workspace, stored_key
 from tariff import nominating
 from tariff.months import spoken
+from tariff.terms import Nomination
 
 _STAMP = ("revision", "edited_by", "edited_on_page")
 GroupEdits = Mapping[str, tuple[str, Decimal | None]]  # name and kW, by key
@@ -88,6 +89,11 @@ def edit_rows(workspace: Workspace, edits: Mapping[str, Mapping[str, Any]], page
     """Each SA's edit names some of the fields of Settings. Returns how many SAs changed."""
     refuse_if(f"SA {sa_id} is not in this month's portfolio." for sa_id in edits if sa_id not in workspace.rows)
     edited = {sa_id: workspace.rows[sa_id].settings._replace(**edit) for sa_id, edit in edits.items()}
+    refuse_if(
+        f"SA {sa_id} is in {row.candidate.facts.other_program}, which does not pair with {settings.option}. Nothing was saved."
+        for sa_id, settings in edited.items()
+        if settings.nominate and not (row := workspace.rows[sa_id]).obstacles and settings.option not in row.options
+    )
     changed = {sa_id: settings for sa_id, settings in edited.items() if settings != workspace.rows[sa_id].settings}
     listed = ", ".join(list(changed)[:10]) + (f" and {len(changed) - 10:,} more" if len(changed) > 10 else "")
     save(workspace, changed, {}, page, by, f"SA {listed}.")
@@ -104,12 +110,16 @@ def edit_group(workspace: Workspace, key: str, name: str, kw: Decimal | None, pa
 
 
 def copy_from(workspace: Workspace, submission: Submission, page: Page, by: Actor) -> None:
-    """Makes the draft what a submission was. A group that loses SAs loses their share of its kW."""
+    lay_out(workspace, submission.as_terms(), page, by, f"copied from {submission}.")
+
+
+def lay_out(workspace: Workspace, nominations: Sequence[Nomination], page: Page, by: Actor, summary: str) -> None:
+    """Makes the draft these nominations. A group that loses SAs loses their share of its kW."""
     rules = workspace.rules
     rows = {s: row.settings._replace(nominate=False) for s, row in workspace.rows.items() if row.settings.nominate}
     groups: dict[str, tuple[str, Decimal | None]] = {group.key: ("", None) for group in workspace.groups}
     taken: set[str] = set()
-    for nomination in submission.as_terms():
+    for nomination in nominations:
         if any(nominating.offer_breaches(rules, nomination.option, nomination.product)):
             continue
         members = [(workspace.rows[m.sa_id], m) for m in nomination.members if m.sa_id in workspace.rows]
@@ -135,7 +145,7 @@ def copy_from(workspace: Workspace, submission: Submission, page: Page, by: Acto
         ):
             taken.add(key)
             groups[key] = rest.name, None if rest.kw == sum(m.expected_kw for m in rest.members) else rest.kw
-    save(workspace, rows, groups, page, by, f"copied from {submission}.")
+    save(workspace, rows, groups, page, by, summary)
 
 
 def discard_changes(workspace: Workspace, page: Page, by: Actor) -> None:

@@ -1,5 +1,6 @@
 """Submitting a month's nominations, under the utility's cap."""
 
+import secrets
 from collections.abc import Sequence
 from decimal import Decimal
 
@@ -11,7 +12,7 @@ from core.rulebook import rulebook
 from core.templatetags.figures import counted, number
 from enrollment.models import Aggregator
 from nominations.models import Draft, Event, Member, MonthCap, Nomination, Submission
-from nominations.services.drafts import check_open
+from nominations.services.drafts import Page, check_open, lay_out
 from nominations.workspace import NO_KW, Workspace
 from tariff import deadlines, nominating, terms
 from tariff.months import Month, spoken
@@ -108,6 +109,19 @@ def submit(workspace: Workspace, by: Actor, reviewed: str | None = None) -> Subm
         ]
         mail.notify(aggregator, f"Receipt {submission}", "\n".join(body), submission.get_absolute_url(), by)
     return submission
+
+
+def submit_whole(
+    workspace: Workspace, nominations: Sequence[terms.Nomination], by: Actor, *, replace_draft: bool
+) -> Submission:
+    """Submits nominations that come complete, as by the API. The draft follows, so that the workspace shows them."""
+    check_open(workspace)
+    refuse_if(workspace.breaches_of(nominations))
+    if workspace.draft and workspace.draft.has_changes and not replace_draft:
+        raise Refusal("The draft has changes that are not submitted. Submit those, or set replace_draft to drop them.")
+    with in_turn():
+        lay_out(workspace, nominations, Page(secrets.token_hex(8), workspace.revision), by, "replaced through the API.")
+        return submit(Workspace(workspace.aggregator, workspace.month, by.now), by)
 
 
 @in_turn()

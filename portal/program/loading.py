@@ -1,16 +1,21 @@
 """Loads a program folder, all or nothing."""
 
+import io
 import json
 import re
+import zipfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path, PurePosixPath
+from typing import Any
+
+from django.urls import reverse
 
 from core import audit, inputs
 from core.actor import Actor
 from core.errors import Problem, Refusal, refuse_if
-from core.jobs import Progress, no_progress
+from core.jobs import Progress, no_progress, part_of
 from core.locks import in_turn, rehearsal
-from core.models import StaffRuleSet
+from core.models import StaffRuleSet, Upload
 from core.rulebook import rulebook
 from core.tables.rows import Column, Loaded, Sheet, read_rows
 from core.tables.sources import Source, unpack
@@ -108,34 +113,41 @@ def _rule_sets_in(file: Source) -> list[RuleSet]:
     ]
 
 
-def load_program(files: Iterable[Source], by: Actor, progress: Progress = no_progress) -> Loaded:
+def load_program(
+    files: Iterable[Source], by: Actor, progress: Progress = no_progress, *, dry_run: bool = False
+) -> Loaded:
     progress(0, "Reading the tables")
     folder = _Folder(files)
     refuse_if(folder.problems)
     with rehearsal():
-        _load_tables(folder, by)
-    register = Register([(row["sa_id"], row["meter_number"]) for row in folder.sheets["service_agreements"]])
-    with (
-        prepared(
-            folder.readings,
-            Choices(may_be_empty=True),
-            by,
-            register=register,
-            progress=lambda f, step: progress(0.1 + 0.6 * f, step),
-        ) as readings,
-        importing.staged(readings, by, lambda f, step: progress(0.7 + 0.2 * f, step)) as imports,
-        in_turn(),
-    ):
         loaded = _load_tables(folder, by)
-        importing.publish(imports, by)
-        loaded.count(sum(each.new for each in imports), "reading", "added")
-        loaded.count(sum(each.corrected for each in imports), "reading", "corrected")
-        if loaded.changes:
-            inputs.changed()
-            audit.record(by, "Program folder loaded", " ".join(loaded.changes))
+    register = Register([(row["sa_id"], row["meter_number"]) for row in folder.sheets["service_agreements"]])
+    reading, saving = part_of(progress, 0.1, 0.7), part_of(progress, 0.7, 0.9)
+    with prepared(folder.readings, Choices(may_be_empty=True), by, register=register, progress=reading) as readings:
+        counts = Loaded()
+        meters = [meter for file in readings for meter in file.meters]
+        counts.count(sum(meter.new for meter in meters), "reading", "added")
+        counts.count(sum(meter.corrected for meter in meters), "reading", "corrected")
+        if not dry_run:
+            with importing.staged(readings, by, saving) as imports, in_turn():
+                loaded = _load_tables(folder, by)
+                importing.publish(imports, by)
+                if changes := loaded.changes + counts.changes:
+                    inputs.changed()
+                    audit.record(by, "Program folder loaded", " ".join(changes))
     warnings = [warning for file in readings for warning in file.reading.warnings]
-    loaded.notes = list(dict.fromkeys([*folder.notes, *loaded.notes, *warnings]))
-    return loaded
+    return Loaded(loaded.changes + counts.changes, list(dict.fromkeys([*folder.notes, *loaded.notes, *warnings])))
+
+
+def load_job(by: Actor, progress: Progress, upload: int, dry_run: bool) -> dict[str, Any]:
+    files = unpack(Upload.unscoped.get(pk=upload).source(), only_once=True)
+    loaded = load_program(files, by, progress, dry_run=dry_run)
+    return {
+        "changes": loaded.changes,
+        "notes": loaded.notes,
+        "url": reverse("statements"),
+        "link": "See the statements",
+    }
 
 
 @in_turn()
@@ -170,3 +182,15 @@ def _load_rule_set(rules: RuleSet, loaded: Loaded) -> None:
         raise Refusal(Problem(f"Rule set {rules.name} would change months whose nominations are fixed.", RULE_SETS))
     StaffRuleSet.objects.create(name=rules.name, definition=rules.model_dump_json())
     loaded.changes.append(f"Rule set {rules.name} added.")
+
+
+def template() -> bytes:
+    """A zip of every table, with its header alone."""
+    headers = {
+        name: [column.name for column in columns if column.example is not None] for name, columns in TABLES.items()
+    }
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w") as archive:
+        for name, header in (headers | {"readings": ["sa_id", "interval_start", "kwh"]}).items():
+            archive.writestr(f"{name}.csv", ",".join(header) + "\n")
+    return stream.getvalue()

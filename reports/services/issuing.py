@@ -20,17 +20,14 @@ from reports.working import settlement_of
 from tariff.months import Month, spoken
 
 
-def last_issued(aggregator: Aggregator, month: Month) -> Statement | None:
-    return aggregator.statements.filter(month=month).exclude(revision=None).order_by("revision").last()
-
-
 def is_news(statement: Statement, issued: Statement | None) -> bool:
     """Whether issuing would make a revision: an amount changed, or a provisional statement can become final."""
     if issued is None or statement.revision:
         return statement.revision is None
     if issued.flags and not statement.flags:
         return True
-    return revisions.amounts_differ(settlement_of(issued, members=False), settlement_of(statement, members=False))
+    amounts = "name", "capacity_payment", "capacity_penalty", "energy_payment"
+    return list(issued.lines.values_list(*amounts)) != list(statement.lines.values_list(*amounts))
 
 
 def check_ended(month: Month, by: Actor) -> None:
@@ -58,7 +55,8 @@ def issue(
         if reviewed is not None and reviewed != inputs.version():
             raise Refusal("Readings, prices or events changed after you reviewed the month. Review it again.")
         pairs = [
-            (settling.refresh(aggregator, month, by), last_issued(aggregator, month)) for aggregator in aggregators
+            (settling.refresh(aggregator, month, by), settling.last_issued(aggregator, month))
+            for aggregator in aggregators
         ]
         news = [(statement, issued) for statement, issued in pairs if is_news(statement, issued)]
         refuse_if(

@@ -10,13 +10,6 @@ from tariff.results import Line, Settlement
 MOST_NAMED = 8
 
 
-def amounts_differ(before: Settlement, after: Settlement) -> bool:
-    def amounts(settlement: Settlement) -> dict[str, object]:
-        return {line.nomination.name: line.amounts for line in settlement.lines}
-
-    return amounts(before) != amounts(after)
-
-
 def causes(before: Settlement, after: Settlement) -> list[str]:
     old, new = ({line.nomination.name: line for line in settlement.lines} for settlement in (before, after))
     said = []

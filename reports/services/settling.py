@@ -62,6 +62,10 @@ def latest(aggregator: Aggregator, month: Month) -> Statement | None:
     return aggregator.statements.filter(month=month).order_by("pk").last()
 
 
+def last_issued(aggregator: Aggregator, month: Month) -> Statement | None:
+    return aggregator.statements.filter(month=month).exclude(revision=None).order_by("revision").last()
+
+
 def is_stale(statement: Statement, now: datetime) -> bool:
     if statement.inputs_version != inputs.version():
         return True
@@ -78,6 +82,8 @@ def refresh(aggregator: Aggregator, month: Month, by: Actor) -> Statement:
         check_fixed_months(by)
         version = inputs.version()
         settlement = compute(aggregator, month, by.now)
+        if settlement.amounts is None:
+            raise Refusal(f"Rule set {settlement.rules.name} has no price for a nomination of {aggregator}.")
         packed = Packed(settlement)
         with in_turn():
             # Inputs that changed meanwhile may have been read half old and half new.
@@ -96,8 +102,8 @@ def _save_estimate(
 ) -> Statement:
     if (statement := latest(aggregator, settlement.month)) and not is_stale(statement, by.now):
         return statement
-    if (amounts := settlement.amounts) is None:
-        raise Refusal(f"Rule set {settlement.rules.name} has no price for a nomination of {aggregator}.")
+    amounts = settlement.amounts
+    assert amounts
     aggregator.statements.filter(month=settlement.month, revision=None).delete()
     statement = Statement.unscoped.create(
         aggregator=aggregator,
@@ -136,6 +142,10 @@ def for_page(aggregator: Aggregator, month: Month, by: Actor) -> Statement:
             refresh_later(aggregator, month, by)
             return statement
     return refresh(aggregator, month, by)
+
+
+def issued_or_estimate(aggregator: Aggregator, month: Month, by: Actor) -> Statement:
+    return last_issued(aggregator, month) or for_page(aggregator, month, by)
 
 
 def refresh_running_months(by: Actor) -> None:

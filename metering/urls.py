@@ -1,0 +1,17 @@
+from django.urls import path
+
+from metering.views import imports, prices, readings
+
+urlpatterns = [
+    path("readings/", imports.imports, name="reading-imports"),
+    path("readings/upload/", imports.upload, name="readings-upload"),
+    path("readings/preview/<id:pk>/", imports.preview, name="readings-preview"),
+    path("readings/<id:pk>/", imports.import_page, name="reading-import"),
+    path("readings/<id:pk>/undo/", imports.undo, name="reading-import-undo"),
+    path("sas/<str:sa_id>/readings/", readings.calendar, name="sa-readings"),
+    path("sas/<str:sa_id>/readings/<day:day>/", readings.day_page, name="sa-day"),
+    path("prices/", prices.price_list, name="prices"),
+    path("prices/gas/", prices.upload_gas, name="gas-upload"),
+    path("prices/ex-post/", prices.upload_ex_post, name="ex-post-upload"),
+    path("prices/<day:day>/", prices.day_prices, name="day-prices"),
+]

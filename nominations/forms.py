@@ -1,0 +1,172 @@
+from typing import Any
+
+from django import forms
+
+from core.tables import values
+from core.templatetags import figures
+from core.web.forms import DateField, ParsedField, kw_field
+from enrollment.forms import zone_choices
+from nominations import columns
+from nominations.models.events import OUTAGE
+from nominations.workspace import Row, Workspace
+from tariff import terms
+from tariff.eligibility import OTHER_PROGRAMS
+from tariff.rules import RuleSet
+
+UNCHANGED = ("", "No change")
+
+
+def _options(rules: RuleSet) -> list[tuple[str, str]]:
+    return [(option.value, option.label) for option in rules.products.options]
+
+
+def _products(rules: RuleSet) -> list[tuple[str, str]]:
+    return [(product, f"{product} hours") for product in rules.products.durations]
+
+
+def _yes_or_no(label: str) -> forms.TypedChoiceField:
+    choices = [UNCHANGED, ("yes", "Yes"), ("no", "No")]
+    return forms.TypedChoiceField(label=label, choices=choices, coerce=values.yes_no, empty_value=None, required=False)
+
+
+class RowFilters(forms.Form):
+    SHOWN = {
+        "nominated": ("Nominated", lambda row: row.group),
+        "left-out": ("Left out", lambda row: not row.group and not row.obstacles),
+        "blocked": ("Cannot be nominated", lambda row: row.obstacles),
+        "above-usual": ("Above usual load", lambda row: row.above_usual),
+    }
+
+    q = forms.CharField(
+        label="Search",
+        required=False,
+        widget=forms.TextInput({"type": "search", "placeholder": "SA, site or customer"}),
+    )
+    show = forms.ChoiceField(
+        choices=[("", "All"), *((name, label) for name, (label, _) in SHOWN.items())], required=False
+    )
+
+    def __init__(self, data: Any, workspace: Workspace) -> None:
+        super().__init__(data)
+        self.workspace = workspace
+        zones = sorted({row.candidate.zone for row in workspace.rows.values()} - {""})
+        self.fields["zone"] = forms.ChoiceField(
+            choices=[("", "All"), *((zone, zone) for zone in zones)], required=False
+        )
+        self.fields["group"] = forms.ChoiceField(
+            choices=[("", "All"), *((g.key, g.name) for g in workspace.groups)], required=False
+        )
+
+    def matching(self) -> list[Row]:
+        """A filter that is no longer valid matches nothing, so that a bulk edit never reaches further than was meant."""
+        if not self.is_valid():
+            return []
+        rows, data = list(self.workspace.rows.values()), self.cleaned_data
+        for word in data["q"].casefold().split():
+            rows = [row for row in rows if word in f"{row.sa_id} {row.site_name} {row.customer}".casefold()]
+        if data["show"]:
+            rows = list(filter(self.SHOWN[data["show"]][1], rows))
+        if data["zone"]:
+            rows = [row for row in rows if row.candidate.zone == data["zone"]]
+        return [row for row in rows if row.group and row.group.key == data["group"]] if data["group"] else rows
+
+
+class RowForm(forms.Form):
+    nominate = forms.BooleanField(required=False)
+    expected_kw = kw_field(label="Expected kW")
+    day_of_adjustment = forms.BooleanField(required=False)
+
+    def __init__(self, data: Any, rules: RuleSet, sa_id: str) -> None:
+        super().__init__(data, prefix=sa_id)
+        self.fields["option"] = forms.ChoiceField(choices=_options(rules))
+        self.fields["product"] = forms.ChoiceField(choices=_products(rules))
+
+
+class BulkForm(forms.Form):
+    def __init__(self, data: Any, rules: RuleSet) -> None:
+        super().__init__(data, prefix="bulk")
+        self.fields["nominate"] = _yes_or_no("Nominate")
+        self.fields["option"] = forms.ChoiceField(choices=[UNCHANGED, *_options(rules)], required=False)
+        self.fields["product"] = forms.ChoiceField(choices=[UNCHANGED, *_products(rules)], required=False)
+        if rules.adjustment:
+            self.fields["day_of_adjustment"] = _yes_or_no("Day-of adjustment")
+        self.fields["expected_kw"] = kw_field(label="Expected kW", required=False)
+        self.fields["percent"] = forms.IntegerField(
+            label="or % of usual load", min_value=1, max_value=100, required=False
+        )
+        self.fields["split"] = forms.CharField(
+            label="Split into a group called", max_length=60, required=False, widget=forms.TextInput({"size": 14})
+        )
+        self.fields["merge"] = forms.BooleanField(label="Undo a split", required=False)
+
+
+class GroupForm(forms.Form):
+    name = forms.CharField(max_length=200, required=False)
+    kw = kw_field(label="Nominated kW", required=False)
+
+
+class CapForm(forms.Form):
+    kw = kw_field(
+        label="Most kW that all aggregators together may nominate",
+        required=False,
+        help_text="Leave it empty for no cap.",
+    )
+
+
+class EventForm(forms.Form):
+    """Its fields are named as the tariff's breaches name them."""
+
+    date = DateField()
+
+    def __init__(self, *args: Any, rules: RuleSet, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        hours = [(hour, figures.hour(hour)) for hour in range(rules.calendar.first_hour, rules.calendar.end_hour + 1)]
+        self.fields["start"] = forms.TypedChoiceField(
+            label="From (Pacific time)", choices=hours[:-1], coerce=int, initial=hours[len(hours) // 2 - 1][0]
+        )
+        self.fields["end"] = forms.TypedChoiceField(label="Until", choices=hours[1:], coerce=int, initial=hours[-2][0])
+        self.fields["option"] = forms.ChoiceField(
+            choices=_options(rules), widget=forms.RadioSelect, initial=rules.products.options[0]
+        )
+        self.fields["products"] = forms.MultipleChoiceField(
+            choices=_products(rules), widget=forms.CheckboxSelectMultiple, help_text="Each makes an event of its own."
+        )
+        triggers = [(trigger.value, trigger.label) for trigger in rules.events.triggers]
+        self.fields["trigger"] = forms.ChoiceField(choices=[*triggers, ("", "None (a test)")], required=False)
+        self.fields["test"] = forms.BooleanField(
+            label="This is a test", required=False, help_text="A test counts and settles as any event."
+        )
+        if kind := rules.nominations.zone_kind:
+            self.fields["zones"] = forms.MultipleChoiceField(
+                choices=zone_choices(kind),
+                widget=forms.CheckboxSelectMultiple,
+                required=False,
+                help_text="Tick none for all zones.",
+            )
+
+    def events(self) -> list[terms.Event]:
+        data = self.cleaned_data
+        zones = frozenset(data.get("zones", ()))
+        return [
+            terms.Event(
+                data["date"], data["start"], data["end"], terms.Option(data["option"]), product, zones, data["test"]
+            )
+            for product in data["products"]
+        ]
+
+
+class OtherEventForm(forms.Form):
+    """Its fields have the names of the file's columns."""
+
+    program = forms.ChoiceField(
+        choices=[(OUTAGE, "Rotating outage"), *((code, f"{code} {name}") for code, name in OTHER_PROGRAMS.items())]
+    )
+    date = DateField()
+    start = ParsedField(columns.minute_of_day, label="From (Pacific time)", help_text="Such as 12:00.")
+    end = ParsedField(columns.minute_of_day, label="Until")
+    sa_id = ParsedField(
+        values.sa_id,
+        label="SA number",
+        required=False,
+        help_text="Leave it empty for every SA in that program or, for an outage, every SA.",
+    )

@@ -1,0 +1,36 @@
+from django.conf import settings
+from django.db import DatabaseError, InterfaceError, connection
+from django.http import HttpRequest, HttpResponse, JsonResponse
+from kombu.exceptions import KombuError
+
+from core import queue
+from core.commands import unapplied_migrations
+from core.web.access import public
+
+
+@public
+def healthz(request: HttpRequest) -> HttpResponse:
+    """The process is serving. It does not depend on anything that restarting it would not mend."""
+    return HttpResponse("ok", content_type="text/plain")
+
+
+@public
+def readyz(request: HttpRequest) -> JsonResponse:
+    """Pages need the database. They work without the broker, since jobs and mail wait as rows, so it is only reported."""
+    try:
+        database = "needs migrating" if unapplied_migrations() else "ok"
+    except (DatabaseError, InterfaceError):
+        connection.close()
+        database = "unreachable"
+    return JsonResponse({"database": database, "broker": _broker()}, status=200 if database == "ok" else 503)
+
+
+def _broker() -> str:
+    if settings.EMBEDDED_QUEUE:
+        return "embedded"
+    try:
+        with queue.celery_app().connection_for_write() as broker:
+            broker.ensure_connection(max_retries=0, timeout=2)
+    except (KombuError, OSError):
+        return "unreachable"
+    return "ok"

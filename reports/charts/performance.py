@@ -1,0 +1,160 @@
+"""How delivery turned into money."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+import plotly.graph_objects as go
+
+from core.templatetags.figures import day, hour, money, number, places
+from reports.advice import Outcome
+from reports.charts.figure import BLUE, GREEN, GREY, INK, ORANGE, Chart, figure, floats, text
+from tariff.results import Line
+from tariff.rules import RuleSet
+from tariff.shortfalls import Delivery
+
+
+def payment_curve(rules: RuleSet, lines: Sequence[Line]) -> Chart:
+    """Pooled hours share one ratio, so each is one point."""
+    points = {
+        (h.day, h.hour, "" if rules.capacity.pooled else line.nomination.name): h.capacity
+        for line in lines
+        for h in line.hours
+    }
+    labels = [f"{day(when)} {hour(at)} {name}".strip() for when, at, name in sorted(points)]
+    hours = [points[key] for key in sorted(points)]
+    edges = [Fraction(band.at_least) for band in rules.capacity.bands if band.at_least is not None]
+    ratios = [*edges, *(each.ratio for each in hours), Fraction(0), Fraction(1)]
+    margin = Fraction(0) if rules.capacity.ratio_held else Fraction(1, 10)
+    bounds = [max(ratios) + margin, *edges, min(ratios) - margin]
+    x: list[Fraction | None] = []
+    y: list[Fraction | None] = []
+    for band, high, low in zip(rules.capacity.bands, bounds, bounds[1:], strict=False):
+        x += [low, high, None]
+        y += [band.multiplier(low), band.multiplier(high), None]
+    traces = [
+        go.Scatter(
+            x=floats(x),
+            y=floats(y),
+            mode="lines",
+            name="The tariff's bands",
+            line={"color": BLUE, "width": 2},
+            hoverinfo="skip",
+        ),
+        go.Scatter(
+            x=floats([each.ratio for each in hours]),
+            y=floats([each.multiplier for each in hours]),
+            mode="markers",
+            name="Event hours",
+            text=[text(label, 80) for label in labels],
+            marker={"color": ORANGE, "size": 10, "line": {"color": "#fff", "width": 1}},
+            hovertemplate="%{text}<br>ratio %{x:.3f}, pays %{y:.0%}<extra></extra>",
+        ),
+    ]
+    drawn = figure(
+        traces,
+        x={"title": "Ratio: delivered ÷ nominated"},
+        y={"title": "Share of the hour's value paid", "tickformat": ".0%"},
+        hovermode="closest",
+    )
+    rows = [
+        (label, places(each.ratio, 4), places(each.multiplier, 4)) for label, each in zip(labels, hours, strict=True)
+    ]
+    return Chart(
+        "Each event hour on the payment curve",
+        drawn,
+        ("Hour from", "Ratio", "Multiplier"),
+        rows,
+        "Below zero is a penalty.",
+    )
+
+
+def shortfall_chart(worst: Sequence[Delivery], sites: dict[str, str]) -> Chart:
+    names = [f"{each.member.sa_id} {sites[each.member.sa_id]}" for each in worst]
+    labels = [f"{each.member.sa_id}<br>{text(sites[each.member.sa_id], 20)}" for each in worst]
+    expected, delivered = (
+        floats([each.member.expected_kw for each in worst]),
+        floats([each.mean_wh for each in worst], 1000),
+    )
+    costs = [f" {money(each.cost, 0)}" if each.cost else "" for each in worst]
+    traces = [
+        go.Bar(
+            y=labels,
+            x=delivered,
+            orientation="h",
+            name="Delivered, mean",
+            marker={"color": BLUE},
+            width=0.55,
+            hovertemplate="%{x:,.1f} kW",
+        ),
+        go.Scatter(
+            y=labels,
+            x=expected,
+            mode="markers+text",
+            name="Expected, and the shortfall's cost",
+            text=costs,
+            textposition="middle right",
+            marker={"symbol": "line-ns", "size": 18, "line": {"color": ORANGE, "width": 3}},
+            hovertemplate="%{x:,.1f} kW",
+            cliponaxis=False,
+        ),
+    ]
+    drawn = figure(
+        traces,
+        x={"title": "kW"},
+        y={"autorange": "reversed", "type": "category", "showgrid": False, "tickfont": {"size": 11}},
+        height=130 + 36 * len(worst),
+        hovermode="y unified",
+        margin={"l": 10, "r": 50, "t": 10, "b": 10},
+    )
+    rows = [
+        (name, number(e.member.expected_kw), places(e.mean_wh / 1000, 1), money(e.cost))
+        for name, e in zip(names, worst, strict=True)
+    ]
+    return Chart(
+        "Delivered against expected, worst first",
+        drawn,
+        ("SA", "Expected kW", "Delivered kW, mean", "Cost of its shortfall"),
+        rows,
+    )
+
+
+def outcome_chart(outcomes: Sequence[Outcome], hours: int) -> Chart:
+    kws, marked = floats([each.kw for each in outcomes]), [each for each in outcomes if each.note]
+    traces = [
+        go.Scatter(
+            x=kws,
+            y=floats([e.total for e in outcomes]),
+            mode="lines",
+            name="Capacity earned, net",
+            line={"color": BLUE, "width": 2.5},
+            hovertemplate="$%{y:,.0f}",
+        )
+    ]
+    for each, symbol, colour in zip(marked, ("circle", "diamond", "square"), (GREEN, ORANGE, INK), strict=False):
+        traces.append(
+            go.Scatter(
+                x=floats([each.kw]),
+                y=floats([each.total]),
+                mode="markers",
+                name=each.note,
+                marker={"symbol": symbol, "size": 12, "color": colour},
+                hoverinfo="skip",
+            )
+        )
+    drawn = figure(
+        traces,
+        x={"title": "kW nominated", "rangemode": "tozero", "hoverformat": ",.0f"},
+        y={"title": "$ for the month", "rangemode": "tozero", "zerolinecolor": GREY, "tickformat": ",.0f"},
+    )
+    rows = [
+        (
+            f"{number(e.kw)} kW{f' ({e.note.lower()})' if e.note else ''}",
+            f"{e.hours_met} of {hours}",
+            money(e.own),
+            money(e.others),
+            money(e.total),
+        )
+        for e in outcomes
+    ]
+    header = "Nomination", "Hours met in full", "This group", "Change in your other groups", "Net"
+    return Chart("What each nomination would have earned on those hours", drawn, header, rows)

@@ -1,0 +1,38 @@
+"""Baselines that no statement holds: those expected for a coming event, and one SA's on any day."""
+
+from datetime import date
+from decimal import Decimal
+
+from core import inputs
+from core.rulebook import rulebook
+from nominations.history import history_for
+from nominations.models import Event, Submission
+from tariff.baseline import Baselines, baselines
+from tariff.exact import scaled
+from tariff.rules import RuleSet
+from tariff.terms import Member
+
+
+def event_baselines_wh(event: Event, submission: Submission) -> dict[str, int | None]:
+    """Each called SA's mean baseline over the event's hours, before any adjustment, from the readings in so far."""
+
+    def work() -> dict[str, int | None]:
+        rules, call = rulebook().for_month(event.month), event.as_terms()
+        called = [n for n in submission.as_terms() if call.calls(n.option, n.product, n.zone)]
+        history = history_for(rules, [member.sa_id for n in called for member in n.members], event.day, event.day)
+        found: dict[str, int | None] = {}
+        for nomination in called:
+            group = baselines(rules, history, nomination.members, event.day)
+            means = scaled(group.unadjusted_wh[:, call.hours].sum(axis=1), 1, len(call.hours)).tolist()
+            found |= {
+                m.sa_id: wh if valid else None
+                for m, wh, valid in zip(nomination.members, means, group.valid, strict=True)
+            }
+        return found
+
+    return inputs.remembered(f"expected:{event.pk}:{submission.pk}", None, work)
+
+
+def baseline_on(rules: RuleSet, sa_id: str, day: date) -> Baselines:
+    """Of the SA alone, with no adjustment."""
+    return baselines(rules, history_for(rules, [sa_id], day, day), [Member(sa_id, Decimal(0), False, True)], day)

@@ -1,0 +1,136 @@
+"""An aggregator's split of a statement among its customers."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+
+from django.urls import reverse
+
+from core import audit, mail
+from core.actor import Actor
+from core.errors import Refusal
+from core.locks import in_turn
+from core.templatetags.figures import counted, money
+from enrollment.models import Aggregator, Customer, ServiceAgreement
+from reports.models import CustomerShare, PublishedPart, Statement
+from reports.working import settlement_of
+from tariff.exact import cents
+from tariff.settlement import delivered_wh
+
+
+@dataclass
+class Part:
+    """`earned` is the customer's part of the statement. `passed_on` of it is theirs, and the aggregator keeps the rest."""
+
+    customer_id: int
+    customer: str
+    percent: Decimal | None
+    delivered_wh: int = 0
+    earned: Decimal = Decimal("0.00")
+
+    @property
+    def passed_on(self) -> Decimal:
+        return cents(Fraction(self.earned * (self.percent or 0)) / 100)
+
+    @property
+    def kept(self) -> Decimal:
+        return self.earned - self.passed_on
+
+
+def apportion(amount: Decimal, weights: Mapping[int, int]) -> dict[int, Decimal]:
+    """Whole cents in proportion, that add up to the amount. The largest remainders take the odd cents."""
+    whole, total = abs(int(amount * 100)), sum(weights.values())
+    shares = {key: divmod(whole * weight, total) for key, weight in weights.items()}
+    odd = set(
+        sorted(shares, key=lambda key: (-shares[key][1], key))[: whole - sum(units for units, _ in shares.values())]
+    )
+    return {
+        key: Decimal((units + (key in odd)) * (-1 if amount < 0 else 1)).scaleb(-2)
+        for key, (units, _) in shares.items()
+    }
+
+
+def parts(statement: Statement) -> list[Part]:
+    """Each nomination is split by its customers' delivered kWh, or by expected kW where none delivered any."""
+    held = ServiceAgreement.unscoped.filter(pk__in=statement.aggregator.memberships.values("sa"))
+    holders = {sa_id: (pk, name) for sa_id, pk, name in held.values_list("pk", "customer", "customer__name")}
+    percents = dict(statement.aggregator.shares.values_list("customer", "percent"))
+    settlement = settlement_of(statement)
+    found: dict[int, Part] = {}
+    for line in settlement.lines:
+        assert line.amounts
+        nomination = line.nomination
+        by_call = [
+            delivered_wh(settlement.rules, nomination, call, settlement.baselines[nomination.name, call.event.day])[
+                :, call.event.hours
+            ]
+            .sum(axis=1)
+            .tolist()
+            for call in line.calls
+        ]
+        delivered: dict[int, int] = defaultdict(int)
+        expected: dict[int, int] = defaultdict(int)
+        for row, member in enumerate(nomination.members):
+            pk, name = holders[member.sa_id]
+            if pk not in found:
+                found[pk] = Part(pk, name, percents.get(pk))
+            delivered[pk] += sum(each[row] for each in by_call)
+            expected[pk] += int(member.expected_kw * 1000)
+        positive = {pk: max(wh, 0) for pk, wh in delivered.items()}
+        for pk, amount in apportion(line.amounts.total, positive if any(positive.values()) else expected).items():
+            found[pk].earned += amount
+            found[pk].delivered_wh += delivered[pk]
+    return sorted(found.values(), key=lambda part: part.customer.casefold())
+
+
+@in_turn()
+def set_shares(aggregator: Aggregator, percents: Mapping[int, Decimal], by: Actor) -> None:
+    CustomerShare.unscoped.bulk_create(
+        [CustomerShare(aggregator=aggregator, customer_id=pk, percent=percent) for pk, percent in percents.items()],
+        update_conflicts=True,
+        unique_fields=["aggregator", "customer"],
+        update_fields=["percent"],
+    )
+    if percents:
+        audit.record(by, "Customers' shares set", f"For {counted(len(percents), 'customer')}.", aggregator=aggregator)
+
+
+@in_turn()
+def publish(statement: Statement, by: Actor) -> int:
+    """Shows its own part to each customer that has a share, in place of any earlier one. Returns how many."""
+    if statement.revision is None:
+        raise Refusal("Only an issued statement can be published to customers.")
+    aggregator, month = statement.aggregator, statement.month
+    if aggregator.statements.filter(month=month, revision__gt=statement.revision).exists():
+        raise Refusal("A later revision exists. Publish that one.")
+    if not (shared := [part for part in parts(statement) if part.percent is not None]):
+        raise Refusal("Set at least one customer's share first.")
+    published = PublishedPart.unscoped.filter(aggregator=aggregator, month=month)
+    before = dict(published.values_list("customer", "amount"))
+    published.delete()
+    PublishedPart.unscoped.bulk_create(
+        PublishedPart(
+            aggregator=aggregator,
+            customer_id=p.customer_id,
+            month=month,
+            revision=statement.revision,
+            delivered_wh=p.delivered_wh,
+            amount=p.passed_on,
+            published_at=by.now,
+        )
+        for p in shared
+    )
+    news = {part.customer_id: part for part in shared if before.get(part.customer_id) != part.passed_on}
+    for pk, customer in Customer.unscoped.in_bulk(news).items():
+        said = f"{aggregator} has worked out your part for {month.label}: {money(news[pk].passed_on)}."
+        mail.notify(customer, f"Your part for {month.label}", said, reverse("home"), by)
+    audit.record(by, "Parts published", f"{statement}, to {counted(len(shared), 'customer')}.", aggregator=aggregator)
+    return len(shared)
+
+
+@in_turn()
+def unpublish(statement: Statement, by: Actor) -> None:
+    if PublishedPart.unscoped.filter(aggregator=statement.aggregator, month=statement.month).delete()[0]:
+        audit.record(by, "Parts withdrawn", f"{statement.month.label}.", aggregator=statement.aggregator)

@@ -1,0 +1,62 @@
+"""The SAs that an event calls, with the baselines to expect."""
+
+from typing import Any
+
+import django_filters
+import django_tables2 as tables
+from django.http.response import HttpResponseBase
+from django.shortcuts import get_object_or_404
+
+from core.templatetags import figures
+from core.web.access import AGGREGATORS, STAFF, Request, allow
+from core.web.lists import Search, Shown, kwh_column, list_page, number_column
+from nominations.models import Event, Member, Submission
+from reports import expected
+
+
+class CalledTable(tables.Table):
+    sa_id = tables.Column("SA number", order_by="sa", linkify=("sa", [tables.A("sa_id")]))
+    site = tables.Column("Site", accessor="sa__site_name")
+    customer = tables.Column("Customer", accessor="sa__customer__name")
+    nomination = tables.Column("Nomination", accessor="nomination__name")
+    baseline_wh = kwh_column("Expected baseline, kW", orderable=False, default="No baseline")
+    expected_kw = number_column("Expected drop, kW")
+    target_wh = kwh_column("Target load, kW", orderable=False)
+    day_of_adjustment = Shown(lambda elected: "Yes" if elected else "No", "Day-of adjustment")
+
+
+class CalledFilters(django_filters.FilterSet):
+    q = Search(
+        "sa__sa_id",
+        "sa__site_name",
+        "sa__customer__name",
+        "nomination__name",
+        placeholder="SA, site, customer or nomination",
+    )
+
+
+@allow(AGGREGATORS, STAFF)
+def event_sas(request: Request, pk: int) -> HttpResponseBase:
+    event = get_object_or_404(Event.visible_to(request.user), pk=pk, cancelled_at=None)
+    means: dict[str, int | None] = {}
+    for submission in Submission.visible_to(request.user).filter(nominations__events=event).distinct():
+        means |= expected.event_baselines_wh(event, submission)
+
+    def with_baseline(member: Any) -> None:
+        member.baseline_wh = means[member.sa_id]
+        member.target_wh = None if member.baseline_wh is None else member.baseline_wh - member.expected_kw * 1000
+
+    members = (
+        Member.visible_to(request.user).filter(nomination__events=event).select_related("sa__customer", "nomination")
+    )
+    return list_page(
+        request,
+        f"SAs called on {figures.weekday(event.day)}",
+        CalledTable,
+        members.order_by("nomination__name", "sa"),
+        CalledFilters,
+        empty="It calls no SA.",
+        prepare=with_baseline,
+        lead=f"Each baseline is the mean over {event.hours}, from the readings loaded so far and before any day-of adjustment.",
+        crumbs=[(str(event), event.get_absolute_url())],
+    )

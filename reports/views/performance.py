@@ -1,0 +1,86 @@
+"""Who fell short in a month, and the season as a whole."""
+
+from collections import defaultdict
+from typing import Any
+
+import django_tables2 as tables
+from django.http import HttpResponse
+from django.http.response import HttpResponseBase
+from django.shortcuts import render
+
+from core.rulebook import rulebook
+from core.web.access import AGGREGATORS, STAFF, Request, allow
+from core.web.forms import whole_number
+from core.web.lists import kwh_column, list_page, money_column, number_column
+from reports.charts.performance import payment_curve, shortfall_chart
+from reports.charts.season import season_charts
+from reports.models import StatementLine
+from reports.services import settling
+from reports.views.lookups import crumbs, visible_statement
+from reports.views.statements import listed, statement_context
+from reports.views.working import site_names
+from reports.working import settlement_of
+from tariff.months import Month
+from tariff.shortfalls import Delivery, deliveries
+
+WORST_CHARTED = 12
+
+
+class DeliveryTable(tables.Table):
+    sa_id = tables.Column("SA number", accessor="member__sa_id", linkify=("sa-events", [tables.A("member__sa_id")]))
+    nomination = tables.Column("Nomination", accessor="line__nomination__name")
+    expected_kw = number_column("Expected kW", accessor="member__expected_kw")
+    mean_kw = kwh_column("Delivered kW, mean", accessor="mean_wh")
+    short_wh = kwh_column("Shortfall, kWh")
+    cost = money_column("Its cost", orderable=False)
+
+
+@allow(AGGREGATORS, STAFF)
+def performance(request: Request, code: str, month: Month, revision: str) -> HttpResponseBase:
+    statement = visible_statement(request, code, month, revision)
+    settlement = settlement_of(statement)
+    rows: list[Delivery] = sorted(deliveries(settlement), key=lambda delivery: -delivery.short_wh)
+    charts = (
+        [shortfall_chart(rows[:WORST_CHARTED], site_names(request)), payment_curve(statement.rules, settlement.lines)]
+        if rows
+        else []
+    )
+    context: dict[str, Any] = {
+        "charts": charts,
+        "tab": "performance",
+        "crumbs": crumbs(statement)[:1],
+        **statement_context(request, statement),
+    }
+    title, empty = f"{statement.aggregator}: {month.label}", "No event has called these nominations."
+    return list_page(request, title, DeliveryTable, rows, empty=empty, template="reports/performance.html", **context)
+
+
+@allow(AGGREGATORS, STAFF)
+def season(request: Request) -> HttpResponse:
+    rows, book = listed(request), rulebook()
+    years = sorted({row.month.year for row in rows})
+    year = whole_number(request.GET.get("year")) or max(years, default=request.today.year)
+    statements = [
+        row.statement
+        if row.statement and row.statement.revision
+        else settling.for_page(row.aggregator, row.month, request.actor)
+        for row in reversed(rows)
+        if row.month.year == year
+    ]
+    months = {statement.pk: statement.month for statement in statements}
+    by_month = defaultdict(list, {month: [] for month in months.values()})
+    for line in StatementLine.visible_to(request.user).filter(statement__in=months).defer("working", "members"):
+        by_month[months[line.statement_id]].append(line)
+    context = {
+        "title": f"The {year} season{', across the program' if request.user.is_staff else ''}",
+        "years": years,
+        "year": year,
+        "totals": {
+            name: sum(getattr(s, name) for s in statements)
+            for name in ("capacity_payment", "capacity_penalty", "energy_payment", "total")
+        },
+        "estimated": sorted({statement.month for statement in statements if not statement.revision}),
+        "charts": any(by_month.values())
+        and season_charts(by_month, lambda month: book.for_month(month).products.event_hours_a_month),
+    }
+    return render(request, "reports/season.html", context)

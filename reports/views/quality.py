@@ -1,0 +1,45 @@
+import django_tables2 as tables
+from django import forms
+from django.http.response import HttpResponseBase
+
+from core.tables.times import parse_date
+from core.templatetags import figures
+from core.web.access import AGGREGATORS, STAFF, Request, allow
+from core.web.forms import DateField, chosen
+from core.web.lists import day_column, list_page
+from metering.quality import FLAT, GAP, SPIKE
+from reports import data_quality
+from tariff.months import DAY
+
+
+class TroubleTable(tables.Table):
+    threatens = tables.Column("Threatens", orderable=False)
+    sa_id = tables.Column("SA number", linkify=("sa-day", [tables.A("sa_id"), tables.A("first_day")]))
+    kind = tables.Column("Finding")
+    first_day = day_column("From")
+    last_day = day_column("To")
+    detail = tables.Column("Detail", orderable=False)
+
+
+class QualityFilters(forms.Form):
+    q = forms.CharField(label="SA number", required=False, widget=forms.TextInput({"type": "search"}))
+    kind = forms.ChoiceField(
+        label="Finding", choices=[("", "All"), *((kind, kind) for kind in (GAP, FLAT, SPIKE))], required=False
+    )
+    until = DateField(label="Up to", required=False)
+
+
+@allow(AGGREGATORS, STAFF)
+def quality_list(request: Request) -> HttpResponseBase:
+    last_day = chosen(request, "until", parse_date, request.today - DAY)
+    found = data_quality.troubles(request.user, last_day)
+    kind, words = request.GET.get("kind", ""), request.GET.get("q", "").strip()
+    return list_page(
+        request,
+        "Data quality",
+        TroubleTable,
+        [trouble for trouble in found if kind in ("", trouble.kind) and words in trouble.sa_id],
+        empty="No gap, flat line or spike.",
+        lead=f"Gaps, flat lines and spikes of SAs in a portfolio, over a baseline's look-back to {figures.day(last_day)}. Those that threaten an event or a baseline come first. Only the utility can correct readings.",
+        filters_form=QualityFilters(request.GET),
+    )

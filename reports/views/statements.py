@@ -1,0 +1,159 @@
+"""Statements: the list, one statement, its downloads, and what another rule set would have paid."""
+
+from itertools import islice
+from typing import NamedTuple
+
+import django_tables2 as tables
+from django.db.models import F, Q
+from django.http import HttpResponse
+from django.http.response import HttpResponseBase
+from django.shortcuts import render
+from django.urls import reverse
+
+from core import inputs
+from core.rulebook import rulebook
+from core.web.access import AGGREGATORS, STAFF, Request, allow
+from core.web.downloads import XLSX, attachment, table_download
+from core.web.lists import Shown, list_page, money_column, status_column
+from enrollment.models import Aggregator
+from nominations.models import Submission
+from reports import missing
+from reports.exports import records
+from reports.exports.pdf import statement_pdf
+from reports.exports.workbook import statement_workbook
+from reports.models import Dispute, Statement
+from reports.services import issuing, settling
+from reports.views.lookups import crumbs, visible_statement
+from reports.working import settlement_of
+from tariff import deadlines
+from tariff.months import Month
+from tariff.results import Amounts
+
+MOST_LACKS_SHOWN = 30
+ESTIMATES_REFRESHED = 24
+
+
+class Listed(NamedTuple):
+    month: Month
+    aggregator: Aggregator
+    statement: Statement | None
+
+    def get_absolute_url(self) -> str:
+        return reverse("month-statement", args=[self.aggregator.code, self.month])
+
+    @property
+    def status(self) -> str:
+        return self.statement.status if self.statement and self.statement.revision else "Estimate"
+
+
+class StatementTable(tables.Table):
+    month = Shown(lambda month: month.label, "Month", linkify=lambda record: record.get_absolute_url())
+    aggregator = tables.Column("Aggregator", accessor="aggregator__code")
+    status = status_column("Status")
+    revision = tables.Column("Revision", accessor="statement__revision", orderable=False)
+    capacity_payment = money_column("Capacity payment", accessor="statement__capacity_payment", orderable=False)
+    capacity_penalty = money_column("Penalty", accessor="statement__capacity_penalty", orderable=False)
+    energy_payment = money_column("Energy payment", accessor="statement__energy_payment", orderable=False)
+    total = money_column("Total", accessor="statement__total", orderable=False)
+
+
+def listed(request: Request) -> list[Listed]:
+    """Each settled or running month, latest first, with its last revision or else its last estimate."""
+    stored = (
+        Statement.visible_to(request.user).defer("rule_set", "causes").order_by(F("revision").asc(nulls_first=True))
+    )
+    latest = {(statement.aggregator_id, statement.month): statement for statement in stored}
+    first_open = deadlines.first_unfixed_month(rulebook(), request.now)
+    fixed = Submission.visible_to(request.user).filter(Q(month__lt=first_open) | Q(checked=True), standing=True)
+    return [
+        Listed(s.month, s.aggregator, latest.get((s.aggregator_id, s.month)))
+        for s in fixed.select_related("aggregator").order_by("-month", "aggregator__code")
+        if s.kw or (s.aggregator_id, s.month) in latest
+    ]
+
+
+@allow(AGGREGATORS, STAFF)
+def statements(request: Request) -> HttpResponseBase:
+    staff, rows = request.user.is_staff, listed(request)
+    for at, row in enumerate(rows[:ESTIMATES_REFRESHED]):
+        if row.status == "Estimate":
+            rows[at] = row._replace(statement=settling.for_page(row.aggregator, row.month, request.actor))
+    closing = next((row.month for row in reversed(rows) if row.status == "Estimate"), rows[0].month if rows else None)
+    return list_page(
+        request,
+        "Statements",
+        StatementTable,
+        rows,
+        empty="A month appears here, as a running estimate, once its nominations are fixed.",
+        exclude=() if staff else ("aggregator",),
+        actions=[(f"Close {closing.label}", reverse("close-month", args=[closing]))] if staff and closing else [],
+    )
+
+
+def statement_context(request: Request, statement: Statement) -> dict[str, object]:
+    return {"statement": statement, "stale": statement.revision is None and settling.is_stale(statement, request.now)}
+
+
+@allow(AGGREGATORS, STAFF)
+def statement_page(request: Request, code: str, month: Month, revision: str = "") -> HttpResponseBase:
+    statement = visible_statement(request, code, month, revision)
+    if file_type := request.GET.get("download"):
+        return _download(statement, file_type)
+    issued = list(statement.aggregator.statements.filter(month=month).exclude(revision=None).order_by("-revision"))
+    newest = settling.latest(statement.aggregator, month)
+    moved = newest and issued and statement == issued[0] and issuing.is_news(newest, statement) and newest
+    context = {
+        "title": f"{statement.aggregator}: {month.label}",
+        "crumbs": crumbs(statement)[:1],
+        "lines": statement.lines.defer("working", "members"),
+        "issued": issued,
+        "replaced_by": statement.revision and issued[0] != statement and issued[0],
+        "moved": moved,
+        "lacks": list(islice(missing.lacks(statement), MOST_LACKS_SHOWN)),
+        "payment_due": deadlines.payment_due(statement.rules, month),
+        "caveat": statement.rules.caveat(month),
+        "disputes": Dispute.visible_to(request.user)
+        .filter(line__statement__in=issued)
+        .select_related("line")
+        .defer("line__working", "line__members"),
+    }
+    return render(request, "reports/statement.html", context | statement_context(request, statement))
+
+
+def _download(statement: Statement, file_type: str) -> HttpResponseBase:
+    name = f"statement-{statement.aggregator.code}-{statement.month}-{f'r{statement.revision}' if statement.revision else 'estimate'}"
+    if file_type == "pdf":
+        return attachment(f"{name}.pdf", statement_pdf(statement), "application/pdf")
+    if file_type == "xlsx":
+        return attachment(f"{name}.xlsx", statement_workbook(statement), XLSX)
+    settlement = settlement_of(statement, members=False)
+    if file_type == "hours":
+        return table_download(f"{name}-hours", records.HOUR_HEADER, records.hour_rows(settlement))
+    return table_download(name, records.LINE_HEADER, records.line_rows(statement.aggregator.code, settlement))
+
+
+@allow(AGGREGATORS, STAFF)
+def what_if(request: Request, code: str, month: Month, revision: str) -> HttpResponse:
+    statement, book = visible_statement(request, code, month, revision), rulebook()
+    aggregator = statement.aggregator
+
+    def under_each() -> dict[str, tuple[dict[str, Amounts | None], Amounts | None]]:
+        settled = {rules.name: settling.compute(aggregator, month, request.now, rules) for rules in book.rule_sets}
+        return {
+            name: ({line.nomination.name: line.amounts for line in s.lines}, s.amounts) for name, s in settled.items()
+        }
+
+    results = inputs.remembered(
+        f"what-if:{aggregator.pk}:{month}", request.now.replace(minute=0, second=0, microsecond=0), under_each
+    )
+    own = statement.rules.name
+    context = {
+        "title": f"{statement.aggregator}: {month.label}",
+        "tab": "what-if",
+        "crumbs": crumbs(statement)[:1],
+        "names": list(results),
+        "own": own,
+        "rows": [(name, [lines.get(name) for lines, _ in results.values()]) for name in results[own][0]],
+        "totals": [amounts for _, amounts in results.values()],
+    }
+    return render(request, "reports/what_if.html", context | statement_context(request, statement))
