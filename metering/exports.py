@@ -14,6 +14,7 @@ from metering.intervals import Intervals
 from metering.models import MeterDay
 
 _SAS_AT_ONCE = 20
+FORWARD, REVERSE = 1, 19
 
 
 @lru_cache(maxsize=100_000)
@@ -41,7 +42,7 @@ def csv_parts(
 
 
 def green_button_parts(sa_id: str, readings: Intervals, now: datetime) -> Iterator[str]:
-    """One usage point, with a channel of net Wh for each interval length. Nothing in it is a user's text."""
+    """One usage point, in Wh. Nothing in it is a user's text."""
     updated = f"<updated>{now.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}</updated>"
 
     def entry(kind: str, address: str, title: str, content: str, *related: str) -> str:
@@ -59,29 +60,33 @@ def green_button_parts(sa_id: str, readings: Intervals, now: datetime) -> Iterat
     yield entry("UsagePoint", point, sa_id, electric, f"{point}/MeterReading", "LocalTimeParameters/1")
     pacific = "<dstEndRule>B40E2000</dstEndRule><dstOffset>3600</dstOffset><dstStartRule>360E2000</dstStartRule><tzOffset>-28800</tzOffset>"
     yield entry("LocalTimeParameters", "LocalTimeParameters/1", "Pacific time", pacific)
-    for minutes in np.unique(readings.minutes).tolist():
-        some, channel, kind = (
-            readings.at(readings.minutes == minutes),
-            f"{point}/MeterReading/{minutes}",
-            f"ReadingType/{minutes}",
-        )
+    for minutes, flow, some in _channels(readings):
+        channel, kind = f"{point}/MeterReading/{minutes}-{flow}", f"ReadingType/{minutes}-{flow}"
         facts = {
             "accumulationBehaviour": 4,
             "commodity": 1,
-            "flowDirection": 4,
+            "flowDirection": flow,
             "intervalLength": minutes * 60,
             "kind": 12,
             "powerOfTenMultiplier": 0,
             "uom": 72,
         }
-        yield entry(
-            "ReadingType", kind, "Net energy", "".join(f"<{name}>{value}</{name}>" for name, value in facts.items())
-        )
-        yield entry("MeterReading", channel, f"{minutes}-minute readings", "", f"{channel}/IntervalBlock", kind)
+        title = f"Energy {'delivered' if flow == FORWARD else 'received'}, every {minutes} minutes"
+        yield entry("ReadingType", kind, title, "".join(f"<{name}>{value}</{name}>" for name, value in facts.items()))
+        yield entry("MeterReading", channel, title, "", f"{channel}/IntervalBlock", kind)
         days = some.day_numbers
         for day in np.unique(days):
             yield entry("IntervalBlock", f"{channel}/IntervalBlock/{day}", "A day", _block(some.at(days == day)))
     yield "</feed>\n"
+
+
+def _channels(readings: Intervals) -> Iterator[tuple[int, int, Intervals]]:
+    """A negative reading goes out as energy received, since not every parser knows a net flow."""
+    for minutes in np.unique(readings.minutes).tolist():
+        some = readings.at(readings.minutes == minutes)
+        yield minutes, FORWARD, some._replace(wh=np.maximum(some.wh, 0))
+        if (some.wh < 0).any():
+            yield minutes, REVERSE, some._replace(wh=np.maximum(-some.wh, 0))
 
 
 def _block(day: Intervals) -> str:

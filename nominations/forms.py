@@ -132,7 +132,9 @@ class EventForm(forms.Form):
             choices=_products(rules), widget=forms.CheckboxSelectMultiple, help_text="Each makes an event of its own."
         )
         triggers = [(trigger.value, trigger.label) for trigger in rules.events.triggers]
-        self.fields["trigger"] = forms.ChoiceField(choices=[*triggers, ("", "None (a test)")], required=False)
+        self.fields["trigger"] = forms.ChoiceField(
+            choices=[*triggers, ("", "None (a test)")], required=False, initial=triggers[0][0]
+        )
         self.fields["test"] = forms.BooleanField(
             label="This is a test", required=False, help_text="A test counts and settles as any event."
         )

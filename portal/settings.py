@@ -190,7 +190,7 @@ EMAIL_TIMEOUT = 20
 DEFAULT_FROM_EMAIL = env.str("CBP_MAIL_FROM", "CBP Portal <cbp-portal@localhost>")
 
 EMBEDDED_QUEUE = None if _installation("CELERY_BROKER_URL") else DATA_DIR / "queue"
-BROKER_URL = _installation("CELERY_BROKER_URL") or "filesystem://"
+BROKER_URL = _installation("CELERY_BROKER_URL") or "filesystem://localhost"
 JOB_LEASE_SECONDS = env.int("CBP_JOB_LEASE_SECONDS", 60)
 SWEEP_SECONDS = env.int("CBP_SWEEP_SECONDS", 15)
 

@@ -102,7 +102,6 @@ def for_customer(user: User) -> Iterator[Todo]:
 
 
 def for_staff(user: User, by: Actor) -> Iterator[Todo]:
-    yield from _setting_up(user)
     if waiting := NoticeLine.visible_to(user).filter(status=NoticeLine.Status.IN_REVIEW).count():
         yield Todo(
             f"Review {counted(waiting, 'signed SA')}",
@@ -129,6 +128,7 @@ def for_staff(user: User, by: Actor) -> Iterator[Todo]:
             reverse("outbox"),
         )
     yield from _settling(user, by)
+    yield from _setting_up(user)
     if reports := FactReport.visible_to(user).filter(answered_at=None).count():
         yield Todo(
             f"Answer {counted(reports, 'report')} of a wrong fact",

@@ -3,6 +3,7 @@
 import os
 import sys
 import threading
+import warnings
 
 
 def _end_with_the_server() -> None:
@@ -18,6 +19,8 @@ def main() -> None:
 
     from portal.celery import app
 
+    # Containers run as root, and the warning is about a broker's messages, which here only this user can write.
+    warnings.filterwarnings("ignore", message="You're running the worker with superuser")
     EmbeddedService(app, thread=True, max_interval=1).start()
     app.send_task("sweep")
     app.Worker(pool_cls="threads", concurrency=3, quiet=True, redirect_stdouts=False, loglevel="WARNING").start()

@@ -102,7 +102,8 @@ def _read_table(table: Table, columns: Sequence[Column], sheet: Sheet) -> None:
         if len(lines) > limits.ROWS:
             raise Refusal(table.problem(f"The table has more than the limit of {limits.ROWS:,} rows."))
     numeric = [places[column.name] for column in columns if column.numeric and column.name in places]
-    style = NumberStyle.of({cells[at] for cells in lines for at in numeric if cells[at]}, table.grid.separator)
+    data = (cells for cells in lines if not is_totals_or_footnote(cells[:-1])) if numeric else ()
+    style = NumberStyle.of({cells[at] for cells in data for at in numeric if cells[at]}, table.grid.separator)
     parsed: dict[tuple[str, str | None], Any] = {}
     for *cells, line in lines:
         row, problems = Row(table.name, line, {}, headings), []

@@ -64,7 +64,9 @@ class AccessMiddleware(MiddlewareMixin):
             # htmx would follow a redirect and swap the sign-in page over what the user typed.
             return HttpResponse(status=401) if request.htmx else redirect_to_login(request.get_full_path())
         if settings.STAFF_NEED_TWO_FACTORS and request.user.is_staff and not is_mfa_enabled(request.user):
-            messages.info(request, "Staff must set up two-factor sign-in before going on.")
+            messages.info(
+                request, "Staff must set up two-factor sign-in before going on. You need an authenticator app."
+            )
             return HttpResponse(status=401) if request.htmx else redirect("mfa_activate_totp")
         if request.user.role not in getattr(view, "roles", ()):
             raise PermissionDenied("This page is not for your kind of account.")

@@ -14,7 +14,6 @@ from django.http.response import HttpResponseBase
 from django.shortcuts import render
 from django.utils.text import slugify
 
-from core.models import Scoped
 from core.templatetags import figures
 from core.web.access import Request
 from core.web.downloads import table_download
@@ -88,13 +87,6 @@ def money_column(*args: Any, **kwargs: Any) -> Shown:
 
 def status_column(*args: Any, **kwargs: Any) -> Shown:
     return Shown(figures.status, *args, **kwargs)
-
-
-class Visible(django_filters.ModelChoiceFilter):
-    """Offers only the rows that the user may see."""
-
-    def __init__(self, model: type[Scoped], field: str, label: str) -> None:
-        super().__init__(field, queryset=lambda request: model.visible_to(request.user), label=label, empty_label="All")
 
 
 def choice_filter(field: str, label: str, choices: Any, **options: Any) -> django_filters.ChoiceFilter:

@@ -20,10 +20,11 @@ from core.templatetags import figures
 from core.web.access import AGGREGATORS, MANAGERS, STAFF, Request, allow
 from core.web.downloads import attachment
 from core.web.forms import confirm_page, done, whole_number
-from core.web.lists import Search, Visible, choice_filter, list_page, moment_column
+from core.web.lists import Search, choice_filter, list_page, moment_column
 from enrollment import form_79_1075
-from enrollment.models import Action, Aggregator, Notice, NoticeLine
+from enrollment.models import Action, Notice, NoticeLine
 from enrollment.services import filing, signing
+from enrollment.views.lookups import AggregatorFilter
 
 
 class LineTable(tables.Table):
@@ -45,7 +46,7 @@ class LineTable(tables.Table):
 
 class LineFilters(django_filters.FilterSet):
     q = Search("sa__sa_id", "notice__customer_name", "site_name", placeholder="SA, customer or site")
-    aggregator = Visible(Aggregator, "aggregator", "Aggregator")
+    aggregator = AggregatorFilter()
     status = choice_filter("status", "Status", NoticeLine.Status.choices)
     action = choice_filter("action", "Action", Action.choices())
 

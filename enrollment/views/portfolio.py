@@ -19,11 +19,11 @@ from core.tables.times import parse_date
 from core.templatetags import figures
 from core.web.access import AGGREGATORS, CUSTOMERS, EVERYONE, STAFF, Request, allow
 from core.web.forms import DateField, chosen, done, form_page, posted, reason_field
-from core.web.lists import Search, Visible, choice_filter, day_column, list_page, moment_column
+from core.web.lists import Search, choice_filter, day_column, list_page, moment_column
 from enrollment import forms
-from enrollment.models import Aggregator, FactReport, Membership, NoticeLine, ZoneChange
+from enrollment.models import FactReport, Membership, NoticeLine, ZoneChange
 from enrollment.services import portfolio, register
-from enrollment.views.lookups import visible_sa
+from enrollment.views.lookups import AggregatorFilter, visible_sa
 from enrollment.views.register import zone_kind_today
 from tariff import deadlines, eligibility
 from tariff.months import Month, spoken
@@ -57,7 +57,7 @@ class PortfolioTable(tables.Table):
 
 class PortfolioFilters(django_filters.FilterSet):
     q = Search("sa__sa_id", "sa__site_name", "sa__customer__name", placeholder="SA, site or customer")
-    aggregator = Visible(Aggregator, "aggregator", "Aggregator")
+    aggregator = AggregatorFilter()
     zone = choice_filter("zone", "Zone", forms.zone_choices)
     on = django_filters.DateFilter(label="As of", method="already_applied", widget=DateField.widget)
     show = django_filters.ChoiceFilter(

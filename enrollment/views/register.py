@@ -35,7 +35,7 @@ class RegisterTable(tables.Table):
         accessor="customer__name", verbose_name="Customer", linkify=("customer", [tables.A("customer_id")])
     )
     meter_number = tables.Column()
-    rate_schedule = tables.Column("Rate")
+    rate_schedule = tables.Column("Rate", attrs={"td": {"class": "text-nowrap"}})
     service_type = tables.Column("Service")
     zone = tables.Column("Zone")
     other_program = tables.Column()

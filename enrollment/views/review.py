@@ -24,7 +24,12 @@ def queue(request: Request) -> HttpResponse:
     reviews = [review.review(line, book, request.actor) for line in waiting]
     page = Paginator(reviews, 25).get_page(request.GET.get("page"))
     passing = [str(each.line.pk) for each in reviews if not each.failed]
-    context = {"title": "Review queue", "page": page, "passing": passing, "sa_ids": [each.line.sa_id for each in page]}
+    context = {
+        "title": "Review queue",
+        "page": page,
+        "passing": passing,
+        "sa_ids": [each.line.sa_id for each in page if not each.line.departure_id],
+    }
     return render(request, "enrollment/review.html", context)
 
 

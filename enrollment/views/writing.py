@@ -73,8 +73,11 @@ class FilingForm(SignatureForm):
 
 def _pasted(text: str) -> Sheet:
     first = text.strip().partition("\n")[0]
-    if not re.search(r"\d{6}", first):  # a row of data has an SA number, so this is a header or a title
+    try:
         return read_rows(Source.of_bytes("Pasted rows", text.encode()), columns.NOTICE)
+    except Refusal:
+        if not re.search(r"\d", first):  # a row of data has an SA number, so this is a header that lacks a column
+            raise
     header = ("\t" if "\t" in first else ",").join(PASTED_ORDER)
     sheet = read_rows(Source.of_bytes("Pasted rows", f"{header}\n{text}".encode()), columns.NOTICE)
     sheet.rows = [replace(row, line=row.line - 1) for row in sheet]

@@ -9,7 +9,7 @@ from metering.clocks import DAY_MINUTES, Clock, clock_of, pacific_time
 from metering.intervals import LENGTHS, Intervals
 from metering.packing import MOST_WH
 from metering.readers import clock_changes
-from metering.readers.records import MILLIONTHS, Mark, Reading, Records
+from metering.readers.records import BILLIONTHS, Mark, Reading, Records
 from tariff.exact import Integers
 from tariff.months import PACIFIC
 
@@ -132,7 +132,7 @@ def _one_flow(records: Records, reading: Reading, clock: Clock) -> Intervals:
     minutes = _lengths(records, reading, clock)
     starts = _starts(records, minutes, reading, clock)
     value, marks = records["value"], np.ascontiguousarray(records["marks"])
-    per_wh = MILLIONTHS // 1000
+    per_wh = BILLIONTHS // 1000
     divisor = (
         np.where(marks & Mark.POWER.value, per_wh * 60 // minutes, per_wh)
         if (marks & Mark.POWER.value).any()

@@ -9,7 +9,7 @@ import polars as pl
 
 from core.tables.numbers import NumberStyle
 from metering.packing import Mask
-from metering.readers.records import MILLIONTHS
+from metering.readers.records import BILLIONTHS
 from tariff.exact import Integers
 
 BAD = -(2**62)
@@ -52,7 +52,7 @@ class Lookup:
 
 
 class Amounts:
-    """Reads numbers into millionths, cut toward zero. An empty cell or a gap marker reads GAP."""
+    """Reads numbers into billionths, cut toward zero. An empty cell or a gap marker reads GAP."""
 
     def __init__(self, style: NumberStyle) -> None:
         self.style = style
@@ -65,7 +65,7 @@ class Amounts:
         number = self.style.parse(text)
         if abs(number) > _LARGEST:
             raise ValueError(f"“{text}” is impossibly large for a reading.")
-        return int(number * Decimal(MILLIONTHS))
+        return int(number * Decimal(BILLIONTHS))
 
     def __call__(self, column: pl.Series) -> Integers:
         if self.style != NumberStyle():
@@ -73,11 +73,11 @@ class Amounts:
         # A float holds a short decimal closely enough to recover its millionths exactly. The rest go the slow way.
         floats = column.cast(pl.Float64, strict=False).fill_null(np.nan).to_numpy()
         with np.errstate(invalid="ignore", over="ignore"):
-            millionths = floats * MILLIONTHS
+            millionths = floats * 10**6
             nearest = np.rint(millionths)
             plain: Mask = (np.abs(millionths - nearest) < 1e-4) & (floats > -9999) & (floats < 100_000)
             plain &= column.str.len_bytes().fill_null(0).to_numpy() <= 11
-            result = nearest.astype(np.int64)
+            result = nearest.astype(np.int64) * (BILLIONTHS // 10**6)
         if not plain.all():
             result[~plain] = self._slow(column.filter(~plain))
         return result

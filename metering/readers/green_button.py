@@ -16,7 +16,7 @@ from core.tables.sources import Source
 from core.tables.text import wide_encoding
 from metering.clocks import DAY_MINUTES, day_number
 from metering.intervals import LENGTHS
-from metering.readers.records import MILLIONTHS, RECORD, Choices, Mark, Reading, Records
+from metering.readers.records import BILLIONTHS, RECORD, Choices, Mark, Reading, Records
 
 WATT_HOURS, WATTS = "72", "38"
 FORWARD, NET, REVERSE = "1", "4", "19"
@@ -220,7 +220,7 @@ def _record(element: Any, channel: _Channel, reading: Reading) -> tuple[int, ...
             Mark.POWER * channel.power | Mark.EXPORT * (channel.flow == REVERSE) | Mark.GAP * (not leaves.get("value"))
         )
         marks |= Mark.ESTIMATED * (leaves.get("quality") in _ESTIMATED)
-        value = int(number.scaleb(channel.exponent - 3) * MILLIONTHS)
+        value = int(number.scaleb(channel.exponent - 3) * BILLIONTHS)
         minutes = seconds // 60 if (seconds % 60 == 0 and seconds >= 0) or seconds // 60 in LENGTHS else -1
         return value, reading.meter(channel.meter), start // 60, element.sourceline, minutes, marks
     return None

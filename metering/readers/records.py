@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from core.errors import Problem
 from core.tables import limits
 
-MILLIONTHS = 10**6
+BILLIONTHS = 10**9
 
-# `stamp` is an instant, or with WALL a wall time. `value` is in millionths of a kWh, or with POWER of a kW, cut toward
+# `stamp` is an instant, or with WALL a wall time. `value` is in billionths of a kWh, or with POWER of a kW, cut toward
 # zero: fine enough that rounding it to whole Wh gives what rounding the file's own figure would.
 RECORD = np.dtype(
     [("value", "i8"), ("meter", "i4"), ("stamp", "i4"), ("line", "u4"), ("minutes", "i2"), ("marks", "u2")]

@@ -256,7 +256,8 @@ class _TableReader:
         amounts = np.where(gap, 0, amounts)
         for place, (exponent, power) in enumerate(UNITS.values()):
             if (exponent or power) and (at := units == place).any():
-                some = amounts[at]
+                most = 10**18 // 10 ** max(exponent, 0)  # far past the limit on a reading, and within 64 bits
+                some = amounts[at].clip(-most, most)
                 amounts[at] = some * 10**exponent if exponent >= 0 else np.sign(some) * (np.abs(some) // 10**-exponent)
                 records["marks"][at] |= Mark.POWER.value * power
         records["value"] = amounts

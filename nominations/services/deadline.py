@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import replace
 from datetime import timedelta
 
-from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models import QuerySet
 from django.urls import reverse
 
 from core import audit, inputs, mail
@@ -32,17 +32,25 @@ def check_fixed_months(by: Actor) -> None:
     fixed = Submission.unscoped.filter(standing=True, month__lt=first_open).select_related("aggregator")
     for submission in fixed.filter(checked=False):
         _check(submission, book, portal)
-    # A termination, or a paper that came earlier than it was recorded, can end a membership after the check.
     for month in (first_open - back for back in range(1, MONTHS_WATCHED + 1)):
-        held = Membership.unscoped.filter(sa=OuterRef("sa"), aggregator=OuterRef("submission__aggregator"))
-        stays = held.filter(Q(last_day=None) | Q(last_day__gte=month.last_day), approved_on__lte=month.last_day)
-        gone: dict[int, dict[str, str]] = defaultdict(dict)
-        for pk, sa_id in Member.unscoped.filter(~Exists(stays), submission__in=fixed.filter(month=month)).values_list(
-            "submission", "sa"
-        ):
+        _drop_departed(fixed.filter(month=month), month, portal)
+
+
+def _drop_departed(submissions: QuerySet[Submission], month: Month, by: Actor) -> None:
+    """A termination, or a paper that came earlier than it was recorded, can end a membership after the check."""
+    if not (left := set(Membership.unscoped.filter(last_day__lt=month.last_day).values_list("sa", "aggregator"))):
+        return
+    stays = Membership.unscoped.filter(
+        Membership.touching(month.last_day, month.last_day), sa__in={sa for sa, _ in left}
+    )
+    left -= set(stays.values_list("sa", "aggregator"))
+    gone: dict[int, dict[str, str]] = defaultdict(dict)
+    members = Member.unscoped.filter(submission__in=submissions, sa__in={sa for sa, _ in left})
+    for pk, aggregator, sa_id in members.values_list("submission", "submission__aggregator", "sa"):
+        if (sa_id, aggregator) in left:
             gone[pk][sa_id] = f"SA {sa_id}: It is not in the portfolio for the whole month."
-        for submission in fixed.filter(pk__in=gone):
-            _drop(submission, submission.as_terms(), gone[submission.pk], portal)
+    for submission in submissions.filter(pk__in=gone):
+        _drop(submission, submission.as_terms(), gone[submission.pk], by)
 
 
 def _check(submission: Submission, book: RuleBook, by: Actor) -> None:

@@ -15,9 +15,9 @@ from django.urls import reverse
 from core.rulebook import rulebook
 from core.web.access import AGGREGATORS, STAFF, Request, allow
 from core.web.forms import chosen, done, form_page, posted
-from core.web.lists import Search, Shown, Visible, choice_filter, list_page, number_column
+from core.web.lists import Search, Shown, choice_filter, list_page, number_column
 from enrollment.forms import zone_choices
-from enrollment.models import Aggregator
+from enrollment.views.lookups import AggregatorFilter
 from nominations.forms import CapForm
 from nominations.models import Draft, Member, Nomination, Submission
 from nominations.services import deadline, submitting
@@ -68,7 +68,7 @@ class NominationTable(tables.Table):
 
 
 class NominationFilters(django_filters.FilterSet):
-    aggregator = Visible(Aggregator, "submission__aggregator", "Aggregator")
+    aggregator = AggregatorFilter("submission__aggregator")
     zone = choice_filter("zone", "Zone", zone_choices)
     option = choice_filter("option", "Option", Option.choices())
 

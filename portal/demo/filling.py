@@ -16,8 +16,8 @@ from core.models import DemoClock, Invitation, Message, Party, Role, User
 from core.tables.rows import Row
 from core.tables.sources import Source
 from core.tables.writing import csv_lines
-from enrollment.models import Action, Aggregator, Customer, Notice
-from enrollment.services import agreements, filing, register, review, signing
+from enrollment.models import Action, Aggregator, Customer, Notice, ServiceAgreement, Zone
+from enrollment.services import agreements, filing, register, review, signing, zones
 from metering.readers.records import Choices
 from metering.services import importing
 from nominations.models import Event
@@ -63,7 +63,7 @@ def fill(progress: Progress, *, empty: bool) -> None:
         for day in program.live(pacific(first_day), pacific(today), visitor_acts=False):
             progress(0.1 + 0.8 * ((day - first_day) / (today - first_day)), f"Living {Month.of(day).label}")
         progress(0.9, "Leaving work for the visitor")
-        _correct_june(today - 5 * DAY)
+        _correct_june(today - 3 * DAY)
         User.unscoped.update(last_message_read=Message.unscoped.aggregate(last=Max("pk"))["last"])
         _leave_work(today)
     DemoClock.objects.create(now=pacific(today, 9))
@@ -104,11 +104,11 @@ def _enroll(day: date) -> None:
 def _correct_june(day: date) -> None:
     """Late readings arrive, so that there is a revision to look at. Then a customer's part is published."""
     own, june = Aggregator.unscoped.get(code=cast.OWN), Month(day.year, 6)
-    sa_ids, by = [site.sa_id for site in cast.sites()], program.utility(day)
-    content = loads.readings_csv(sa_ids, (june - 1).first_day, (june + 1).last_day, gaps=False)
+    sa_ids, by = [site.sa_id for site in cast.sites() if site.aggregator == cast.OWN], program.utility(day)
+    content = loads.readings_csv(sa_ids, june.first_day + 14 * DAY, (june + 1).last_day, gaps=False)
     importing.import_readings([Source.of_bytes("late-readings.csv", content)], Choices(), by)
     for month in (june, june + 1):
-        issuing.issue(month, by)
+        issuing.issue(month, by, provisional_reason=program.LATE_METER)
     statement = settling.last_issued(own, june)
     assert statement
     by = program.manager(cast.OWN, day)
@@ -117,8 +117,18 @@ def _correct_june(day: date) -> None:
 
 
 def _leave_work(today: date) -> None:
+    leaver, mover = [site for site in cast.sites() if site.aggregator == cast.OWN][8:10]
     own, waiting = Aggregator.unscoped.get(code=cast.OWN), cast.sites()[cast.ENROLLED : cast.ENROLLED + cast.WAITING]
-    _sign(_file(cast.OWN, waiting, Action.ADD, today - 4 * DAY)[:-1], today - DAY)
+    staff = program.utility(today - 2 * DAY, 16)
+    _sign(
+        _file(cast.OWN, waiting[:1], Action.ADD, staff.today) + _file(cast.OWN, [leaver], Action.DELETE, staff.today),
+        staff.today,
+    )
+    review.approve_all_passing(staff)
+    zones.change_zone(
+        ServiceAgreement.unscoped.get(pk=mover.sa_id), Zone.objects.get(pk="PGSN"), Month.of(today) + 1, staff
+    )
+    _sign(_file(cast.OWN, waiting[1:], Action.ADD, today - DAY)[:-1], today - DAY)
     _file(cast.OWN, [cast.sites()[3]], Action.DELETE, today - DAY)
     by = program.manager(cast.OWN, today - DAY)
     workspace = Workspace(own, Month.of(today) + 1, by.now)

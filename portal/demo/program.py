@@ -24,7 +24,9 @@ from tariff import calendars, deadlines, terms
 from tariff.months import DAY, Month, pacific, pacific_date
 
 MOST_EVENT_DAYS_A_MONTH = 4
-CLOSING_DAY = 8
+CLOSING_DAY = 5
+LATE_METER = "A meter has not yet sent some readings."
+CAUTION = {5: 0.7, 6: 0.85, 7: 0.95, 9: 0.95, 10: 0.7}
 PRODUCTS = {"office": "1-4", "cold storage": "1-4", "pump": "1-4", "plant": "2-6"}
 
 
@@ -47,7 +49,7 @@ def draft(aggregator: Aggregator, month: Month, by: Actor) -> Workspace:
             "nominate": True,
             "option": site.option if site.option in row.options else row.options[0],
             "product": PRODUCTS[site.kind],
-            "expected_kw": Decimal(site.expected_kw),
+            "expected_kw": Decimal(round(site.expected_kw * CAUTION.get(month.number, 1))),
             "day_of_adjustment": site.kind in ("office", "plant"),
         }
     drafts.edit_rows(workspace, edits, drafts.Page("demo", workspace.revision), by)
@@ -77,7 +79,8 @@ def _nominate(day: date, visitor_nominates: bool) -> None:
 
 def call_events(day: date, option: terms.Option, by: Actor, visitor_acknowledges: bool) -> None:
     start, end = (14, 18) if day.day % 2 else (15, 19)
-    planned = [terms.Event(day, start, end, option, product) for product in ("1-4", "2-6")]
+    zones = frozenset(["PGF1", "PGST"] if day.day % 4 == 2 else [])  # some heat stays in the Central Valley
+    planned = [terms.Event(day, start, end, option, product, zones) for product in ("1-4", "2-6")]
     for event in events.call(planned, terms.Trigger.TEMPERATURE, by):
         for notice in event.notices.select_related("aggregator"):
             if notice.aggregator.code != cast.OWN or not visitor_acknowledges:
@@ -114,7 +117,7 @@ def _settle(day: date, visitor_acts: bool) -> None:
     if day.day == CLOSING_DAY and (
         waiting := [a for a in settling.aggregators_in(month) if not settling.last_issued(a, month)]
     ):
-        issuing.issue(month, utility(day), waiting, provisional_reason="A meter has not yet sent some readings.")
+        issuing.issue(month, utility(day), waiting, provisional_reason=LATE_METER)
     for aggregator in Aggregator.unscoped.all() if day.day == CLOSING_DAY else ():
         debts = [debt for debt in ledger.account_of(aggregator).payables if debt.posting.posted_on < day]
         if amount := sum((debt.open for debt in debts), Decimal(0)):
@@ -133,7 +136,8 @@ def live(start: datetime, end: datetime, *, visitor_acts: bool) -> Iterator[date
             load_readings(unloaded, day - DAY)
             unloaded = day
         enter_prices(day - DAY)
-        deadline.check_fixed_months(utility(day, 0))
+        if day == due + DAY:
+            deadline.check_fixed_months(utility(day, 0))
         if visitor_acts:
             deadline.send_reminders(utility(day, 0))
         for act in (_settle, _nominate, _call_day_of, _call_day_ahead):

@@ -42,7 +42,11 @@ def figure(traces: Sequence[Any], *, x: dict[str, Any], y: dict[str, Any], **lay
         "template": {},
         "height": 380,
         "margin": {"l": 10, "r": 10, "t": 10, "b": 10},
-        "font": {"family": "system-ui, sans-serif", "color": INK, "size": 12},
+        "font": {
+            "family": "-apple-system, 'Segoe UI', Roboto, 'Noto Sans', 'Liberation Sans', Arial, sans-serif",
+            "color": INK,
+            "size": 12,
+        },
         "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
         "hovermode": "x unified",
         "dragmode": False,

@@ -125,11 +125,23 @@ def outcome_chart(outcomes: Sequence[Outcome], hours: int) -> Chart:
             x=kws,
             y=floats([e.total for e in outcomes]),
             mode="lines",
-            name="Capacity earned, net",
+            name="Net",
             line={"color": BLUE, "width": 2.5},
             hovertemplate="$%{y:,.0f}",
         )
     ]
+    if any(each.others for each in outcomes):
+        own = floats([each.own for each in outcomes])
+        traces.append(
+            go.Scatter(
+                x=kws,
+                y=own,
+                mode="lines",
+                name="This group's own line",
+                line={"color": GREY, "dash": "dash"},
+                hovertemplate="$%{y:,.0f}",
+            )
+        )
     for each, symbol, colour in zip(marked, ("circle", "diamond", "square"), (GREEN, ORANGE, INK), strict=False):
         traces.append(
             go.Scatter(

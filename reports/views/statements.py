@@ -100,15 +100,14 @@ def statement_page(request: Request, code: str, month: Month, revision: str = ""
     if file_type := request.GET.get("download"):
         return _download(statement, file_type)
     issued = list(statement.aggregator.statements.filter(month=month).exclude(revision=None).order_by("-revision"))
-    newest = settling.latest(statement.aggregator, month)
-    moved = newest and issued and statement == issued[0] and issuing.is_news(newest, statement) and newest
+    newest = settling.for_page(statement.aggregator, month, request.actor) if issued[:1] == [statement] else None
     context = {
         "title": f"{statement.aggregator}: {month.label}",
         "crumbs": crumbs(statement)[:1],
         "lines": statement.lines.defer("working", "members"),
         "issued": issued,
         "replaced_by": statement.revision and issued[0] != statement and issued[0],
-        "moved": moved,
+        "moved": newest and issuing.is_news(newest, statement) and newest,
         "lacks": list(islice(missing.lacks(statement), MOST_LACKS_SHOWN)),
         "payment_due": deadlines.payment_due(statement.rules, month),
         "caveat": statement.rules.caveat(month),

@@ -1,0 +1,183 @@
+"""What each kind of user comes to do."""
+
+import re
+from xml.etree import ElementTree
+
+import pytest
+from playwright.sync_api import expect
+
+from portal.demo import cast
+
+SPARE = cast.sites()[-cast.SPARE :]
+
+
+def test_an_aggregator_follows_a_total_down_to_a_reading_and_passes_on_shares(tab):
+    tab.be("Aggregator")
+    tab.click("July")
+    tab.click("Performance")
+    tab.sees_chart("Delivered, mean", "Event hours")
+    tab.click("Statement, revision")
+    tab.main.locator("tbody a").first.click()
+    tab.sees("Each hour's value")
+    tab.click(re.compile(r"^\d\d:00"))
+    tab.sees("Ratio r")
+    tab.click(re.compile(r"^\d{10}$"))
+    tab.sees("Skipped: Weekend")
+    load = tab.row("Load on the event day").locator("td").last.inner_text()
+    tab.click("Load on the event day")
+    tab.sees(load)
+
+    tab.menu("Statements")
+    tab.click("July")
+    tab.click("Customers' shares")
+    tab.fill(Share_of_Valley_Example_Cold=80)
+    tab.click("Save the shares")
+    part = tab.row("Valley Example Cold").locator("td").nth(4).inner_text()
+    tab.click("Publish each customer")
+    tab.be("Customer")
+    expect(tab.row(re.compile(r"July \d{4}"))).to_contain_text(part)
+
+
+def test_a_customer_signs_downloads_its_readings_and_withdraws_by_keyboard(tab):
+    def press(label):
+        for _ in range(80):
+            tab.page.keyboard.press("Tab")
+            if tab.page.evaluate("document.activeElement.innerText || ''").startswith(label):
+                return tab.page.keyboard.press("Enter")
+        raise AssertionError(f"Tab never reached {label}.")
+
+    def sign():
+        tab.main.get_by_label("Your full name").focus()
+        tab.page.keyboard.type("A. Customer\tOwner\n")
+
+    tab.be("Customer")
+    press("Read it")
+    sign()
+    tab.sees("Signed.")
+    tab.menu("Home")
+    tab.click("Readings of")
+    assert ElementTree.parse(tab.download("Green Button")).getroot().tag.endswith("feed")
+    tab.click("Overview")
+    tab.sees("Facts on record")
+    press("Withdraw")
+    tab.sees(re.compile(r"through Aug 31.*until Nov 1", re.DOTALL))
+    sign()
+    tab.sees("is withdrawn")
+
+
+def test_a_failed_or_signed_out_save_says_so_and_keeps_what_was_typed(tab):
+    tab.be("Aggregator")
+    tab.click("Open the draft")
+    tab.settle()
+    field = tab.main.get_by_label("Expected kW of SA").first
+
+    def type_kw(kw):
+        field.fill(kw)
+        field.blur()
+
+    type_kw("1.23456")
+    tab.sees("no more than 3 decimal places")
+    tab.page.context.set_offline(True)
+    type_kw("77")
+    tab.sees("cannot be reached")
+    tab.page.context.set_offline(False)
+    tab.page.context.clear_cookies(name="demo_session")
+    type_kw("78")
+    tab.sees("You are signed out")
+    expect(field).to_have_value("78")
+    with tab.page.expect_popup() as popup:
+        tab.click("Sign in")
+    popup.value.get_by_role("button", name="Aggregator").click()
+    popup.value.wait_for_url(f"{tab.address}/")
+    type_kw("79")
+    tab.sees("Saved.")
+    assert all(re.search("422|401|DISCONNECTED|htmx:(sendError|afterRequest)", error) for error in tab.errors)
+    tab.errors.clear()
+
+
+@pytest.mark.slow
+def test_staff_run_a_month_from_an_empty_portal_without_a_shell(open_tab, tmp_path):
+    tab = open_tab("--empty")
+    tab.be("Utility")
+    register, notice = tab.sample("A register"), tab.sample("A notice")
+    tab.click("Load a file")
+    tab.main.get_by_label("File").set_input_files(register)
+    tab.click("Upload and preview")
+    tab.click("Load it")
+    tab.sees("20 SAs added")
+    tab.upload_readings(tab.sample("Readings"))
+
+    tab.menu("Home")
+    tab.click("Add one")
+    tab.fill(Code="ELM", Fax="555-0100", **{"E-mail": "elm@example.com"})
+    tab.main.get_by_label(re.compile("^Name")).fill("Elm Example Co")
+    tab.click("Add")
+    tab.click("Execute the agreement")
+    tab.click("Invite a user")
+    tab.fill(**{"E-mail": "lead@example.com"})
+    tab.click("Send the invitation")
+    tab.follow_mail("lead@example.com")
+    tab.fill(Your_name="A. Manager", Password="a long password")
+    tab.click("Create my account")
+
+    def be_the_manager():
+        tab.page.get_by_role("button", name="Sign out").click()
+        tab.fill(Email="lead@example.com", Password="a long password")
+        tab.main.get_by_role("button", name="Sign in", exact=True).click()
+
+    tab.click("Add SAs")
+    tab.main.get_by_label("Upload a file").set_input_files(notice)
+    tab.click("Check the rows")
+    tab.sees("20 SAs")
+    tab.fill(Your_title="Lead")
+    tab.main.get_by_label("we have made arrangements").check()
+    tab.click("Sign and file")
+    customers = {site.facts["customer"] for site in SPARE}
+    tab.click("Attach signed paper")
+    tab.main.get_by_label("Signed forms").set_input_files(
+        [{"name": f"{name}.pdf", "mimeType": "application/pdf", "buffer": b"%PDF"} for name in customers]
+    )
+    tab.click("Upload and match")
+    for name in customers:
+        tab.fill(**{f"Signed by, for {name}": "A. Customer", f"Their title, for {name}": "Owner"})
+    tab.click("Attach and send")
+
+    tab.be("Utility")
+    tab.click("Open the queue")
+    tab.click("Approve all that pass (20)")
+    be_the_manager()
+    tab.click("Open the month")
+    tab.page.locator("#bulk").get_by_label("Nominate").select_option("yes")
+    tab.fill(**{"of usual load": 30})
+    tab.click("Set for all 20")
+    tab.click("Review and submit")
+    tab.main.get_by_role("button", name="Submit").click()
+    tab.sees("Submitted.")
+
+    tab.move_clock("Past the month's end")
+    tab.be("Utility")
+    tab.click("Call an event")
+    day = tab.main.get_by_label("Date").input_value()
+    tab.main.get_by_label("1-4 hours").check()
+    tab.click("Preview")
+    tab.click("Call the event and send notices")
+    tab.move_clock("Past the month's end")
+    tab.upload_readings(tab.sample("Readings"))
+    tab.menu("Home")
+    tab.click("See what is missing")
+    tab.click("the gas price")
+    tab.fill(Gas=4, **{f"from {hour}:00": 90 for hour in range(14, 18)})
+    tab.click("Save")
+    tab.click("still lacks")
+    tab.click("Issue 1 statement")
+    tab.sees("1 statement issued")
+
+    (tmp_path / "fix.csv").write_text(f"sa_id,interval_start,kwh\n{SPARE[0].sa_id},{day} 14:00,500\n")
+    tab.upload_readings(tmp_path / "fix.csv")
+    tab.menu("Statements")
+    tab.click("Close September")
+    tab.click("Issue 1 statement")
+    tab.click("Back to the month")
+    tab.click("Elm Example Co")
+    tab.sees("Statement, revision 2")
+    expect(tab.main.locator("section").last).to_contain_text(f"the readings of SA {SPARE[0].sa_id}")

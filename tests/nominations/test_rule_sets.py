@@ -1,0 +1,96 @@
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+
+import pytest
+
+from core.errors import Refusal
+from core.rulebook import rulebook
+from metering.services import prices
+from reports.services import settling
+from tariff.months import Month, pacific
+from tests.support.world import AUGUST, JULY, STORE, words
+
+
+def save(world, page="rule-set-new", *args, **changes):
+    form = world.staff.open(page, *args).context["form"]
+    shown = {field.name: field.value() for field in form if field.value() is not None}
+    return world.staff.send(page, *args, **shown | {"name": "Evening", "advice_letters": "9999-E"} | changes)
+
+
+def test_each_rule_set_shows_what_changed_from_the_one_before(world):
+    page = words(world.viewer.open("rule-set", "2014"))
+    assert "Event hours a month 30 24 Advice 4332-E, sheet 2" in page
+    assert "Season May to October Advice" in page
+
+
+def test_an_unchanged_copy_differs_only_in_name_and_date(empty):
+    save(empty)
+    copy, original = (
+        rulebook().named(name).model_dump(exclude={"name", "advice_letters", "in_force_from", "filed_through"})
+        for name in ("Evening", "2014")
+    )
+    assert copy == original
+
+
+def test_a_rule_set_with_evening_hours_runs_from_nomination_to_statement(metered):
+    evening = {
+        "calendar.first_hour": 16,
+        "calendar.end_hour": 21,
+        "products": "1-5",
+        "price.day-of..7": "20",
+        "adjustment.cap": "0.1",
+        "nominations.due_days_before_month": 10,
+    }
+    save(metered, **evening, **{"band.0.at_least": "1.2", "band.0.plus": "1.2"})
+    assert "Jun 21, 2015" in words(metered.manager.open("workspace", JULY))
+    metered.nominate({STORE: 100}, product="1-5", day_of_adjustment=True)
+    metered.travel("2015-07-01 09:00")
+    day = date(2015, 7, 2)
+    for start, end in ((15, 17), (20, 22)):
+        with pytest.raises(Refusal, match="16:00 to 21:00"):
+            metered.call(day, start, end, product="1-5")
+    metered.call(day, 16, 21, product="1-5")
+    metered.travel("2015-08-01 09:00")
+    metered.load({STORE: 400}, day, hours={12: 500, 13: 500, 14: 500} | dict.fromkeys(range(16, 21), 325))
+    prices.save_prices({day: Fraction(4)}, {pacific(day, 16): Fraction(1)}, metered.by)
+    statement = settling.refresh(metered.alder, JULY, metered.by)
+    # Baseline 440 after a 10% cap, so 115 kW: 100 kW × $20 × 1.15, and 5 h × 115 kWh × $0.06.
+    assert (statement.rules.name, statement.capacity_payment, statement.energy_payment) == (
+        "Evening",
+        2300,
+        Decimal("34.50"),
+    )
+    assert rulebook().for_month(JULY - 1).name == "2014"
+
+
+@pytest.mark.parametrize(("now", "taken"), [("2015-06-26 23:59:59", True), ("2015-06-27 00:00", False)])
+def test_it_starts_only_in_a_month_that_is_not_fixed(empty, now, taken):
+    empty.travel(now)
+    assert ("are fixed" not in words(save(empty, month="2015-07"))) is taken
+
+
+def test_it_cannot_move_a_deadline_into_the_past(empty):
+    assert "would be under this rule set" in words(
+        save(empty, month="2015-07", **{"nominations.due_days_before_month": 25})
+    )
+
+
+def test_it_can_change_until_a_fixed_month_uses_it(empty):
+    save(empty, month="2015-08")
+    empty.travel("2015-07-27 23:59:59")
+    save(empty, "rule-set-edit", "Evening", **{"price.day-of.4-8.8": "30"})
+    assert [rulebook().for_month(AUGUST).capacity_price(AUGUST, "day-of", p, direct=False) for p in ("1-4", "4-8")] == [
+        Decimal("24.81"),
+        30,
+    ]
+    empty.travel("2015-07-28 00:00")
+    for name in ("Evening", "2014"):
+        assert "cannot change" in words(empty.staff.send("rule-set-edit", name))
+        assert "cannot change" in words(empty.staff.send("rule-set-delete", name))
+
+
+def test_a_longer_season_needs_its_prices(empty):
+    assert "no price for day-ahead 1-4 in month 11" in words(save(empty, **{"calendar.last_month": 11})).lower()
+    save(empty, **{"calendar.last_month": 11, "price.day-of..11": "1", "price.day-ahead..11": "1"})
+    assert rulebook().season(2015)[-1] == Month(2015, 11)

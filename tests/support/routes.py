@@ -1,0 +1,248 @@
+"""Every route, who may use it, and a world in which each has something of Alder's or Acme's to show."""
+
+from decimal import Decimal
+
+from django.core.files.base import ContentFile
+from django.urls import URLResolver, get_resolver, reverse
+
+from core import accounts, api_tokens, jobs, uploads
+from core.actor import Actor
+from core.models import ApiToken, Invitation, Role
+from enrollment.models import Membership
+from enrollment.services import register, signing
+from metering.models import ReadingImport
+from metering.readers.records import Choices
+from metering.services import jobs as reading_jobs
+from nominations.models import OtherEvent
+from nominations.services import event_notices, rule_sets
+from portal.program import loading
+from reports.services import disputes, splitting
+from tariff.months import Month
+from tariff.rulebook import filed
+from tests.support.world import BARN, EVENT_DAY, JULY, PLANT, SHED, STORE, Visitor
+
+SEPTEMBER = Month(2015, 9)
+PEOPLE = ("stranger", "staff", "manager", "viewer", "rival", "former", "owner", "neighbour")
+
+STAFF, OWNER = {"staff"}, {"owner"}
+MANAGER, ALDER = {"manager"}, {"manager", "viewer"}
+MANAGERS = {"manager", "rival", "former"}
+AGGREGATORS = MANAGERS | ALDER
+USERS = set(PEOPLE) - {"stranger"}
+ANYONE, NOBODY = set(PEOPLE), set()
+HOLDERS = STAFF | ALDER | OWNER
+
+# Who may open each route. With None for arguments, `furnish` supplies them.
+_SA, _ALDER, _MONTH = [STORE], ["ALDER"], [SEPTEMBER]
+_STATEMENT = ["ALDER", JULY, 1]
+_LINE = [*_STATEMENT, 2]
+ROUTES = {
+    **dict.fromkeys(["healthz", "readyz", "api:openapi-json", "api:openapi-view"], (ANYONE, [])),
+    **dict.fromkeys(["join", "sign", "feed"], (ANYONE, None)),
+    **dict.fromkeys(["demo-sign-in", "demo-clock", "demo-mailbox", "demo-files", "api:api-root"], (NOBODY, [])),
+    **dict.fromkeys(
+        ["home", "help", "search", "account", "messages", "audit-log", "calendar", "events", "readiness", "rule-sets"],
+        (USERS, []),
+    ),
+    "calendar-year": (USERS, [2015]),
+    "rule-set": (USERS, ["2014"]),
+    **dict.fromkeys(
+        ["users", "portfolio", "notices", "nominations", "statements", "season", "data-quality", "ledgers"],
+        (STAFF | AGGREGATORS, []),
+    ),
+    **dict.fromkeys(["own-aggregator", "feed-settings"], (AGGREGATORS, [])),
+    **dict.fromkeys(["notice-new", "attach-papers"], (MANAGERS, [])),
+    "invite": (STAFF | MANAGERS, []),
+    **dict.fromkeys(["workspace", "advice", "adjustment-advice"], (AGGREGATORS, _MONTH)),
+    **dict.fromkeys(
+        ["edit-rows", "edit-many", "copy-last-month", "discard-draft", "draft-upload", "review-draft", "accept-advice"],
+        (MANAGERS, _MONTH),
+    ),
+    "edit-group": (MANAGERS, None),
+    "group-advice": (ALDER, None),
+    **dict.fromkeys(
+        [
+            *[
+                "outbox",
+                "program-upload",
+                "register",
+                "register-upload",
+                "sa-new",
+                "fact-reports",
+                "customers",
+                "zones",
+                "suppliers",
+            ],
+            *[
+                "aggregators",
+                "aggregator-new",
+                "review",
+                "approve-all",
+                "reading-imports",
+                "readings-upload",
+                "prices",
+                "gas-upload",
+            ],
+            *[
+                "ex-post-upload",
+                "event-call",
+                "event-record",
+                "events-upload",
+                "trades-upload",
+                "other-events",
+                "other-event-new",
+            ],
+            *["other-events-upload", "overlaps", "rule-set-new"],
+        ],
+        (STAFF, []),
+    ),
+    **dict.fromkeys(
+        [
+            *[
+                "job",
+                "program-preview",
+                "answer-report",
+                "customer",
+                "approve",
+                "reject",
+                "readings-preview",
+                "reading-import",
+            ],
+            *["reading-import-undo", "event-cancel", "event-trades", "other-event-remove"],
+        ],
+        (STAFF, None),
+    ),
+    **dict.fromkeys(["sa-edit", "sa-zone"], (STAFF, _SA)),
+    **dict.fromkeys(["rule-set-edit", "rule-set-delete"], (STAFF, ["Later"])),
+    **dict.fromkeys(
+        [
+            *[
+                "aggregator-execute",
+                "aggregator-cancel",
+                "aggregator-breach",
+                "aggregator-cure",
+                "aggregator-terminate",
+            ],
+            *["termination-notice", "ask-for-collateral", "receive-collateral", "terminate-for-debt"],
+        ],
+        (STAFF, _ALDER),
+    ),
+    "retire-zone": (STAFF, ["PGHB"]),
+    "day-prices": (STAFF, [EVENT_DAY]),
+    "set-cap": (STAFF, _MONTH),
+    "close-month": (STAFF, [JULY]),
+    "ledger-record": (STAFF, ["ALDER", "payment"]),
+    **dict.fromkeys(["aggregator", "ledger"], (STAFF | ALDER, _ALDER)),
+    "aggregator-contacts": (STAFF | MANAGER, _ALDER),
+    **dict.fromkeys(
+        ["notice", "notice-pdf", "notice-paper", "receipt", "event-result", "dispute"], (STAFF | ALDER, None)
+    ),
+    **dict.fromkeys(["set-active", "revoke-invitation", "notice-send-again"], (STAFF | MANAGER, None)),
+    **dict.fromkeys(["notice-attest", "notice-cancel", "revoke-token"], (MANAGER, None)),
+    # Birch was called in the same event, and Pine's mill with it.
+    "event": (HOLDERS | {"rival", "neighbour"}, None),
+    "event-sas": (STAFF | ALDER | {"rival"}, None),
+    **dict.fromkeys(["acknowledge", "tell-customers"], ({"manager", "rival"}, None)),
+    # The former aggregator keeps its own past with the SA, and no more.
+    **dict.fromkeys(["sa", "sa-nomination", "sa-events", "sa-load", "sa-readings"], (HOLDERS | {"former"}, _SA)),
+    "sa-day": (HOLDERS | {"former"}, [STORE, EVENT_DAY]),
+    "sa-event": (HOLDERS, [STORE, EVENT_DAY]),
+    **dict.fromkeys(["withdraw", "report-fact"], (OWNER, _SA)),
+    "signing": (OWNER, None),
+    "month-statement": (STAFF | ALDER, _STATEMENT[:2]),
+    **dict.fromkeys(["statement", "statement-performance", "statement-what-if"], (STAFF | ALDER, _STATEMENT)),
+    "statement-split": (ALDER, _STATEMENT),
+    "statement-line": (STAFF | ALDER, _LINE),
+    "raise-dispute": (MANAGER, _LINE),
+    "statement-event": (STAFF | ALDER, [*_LINE, EVENT_DAY]),
+    "statement-hour": (STAFF | ALDER, [*_LINE, EVENT_DAY, 14]),
+    "statement-sa": (STAFF | ALDER, [*_LINE, EVENT_DAY, STORE]),
+}
+
+# Each operation, who may call it with a token of every scope that they can have, and its path.
+OPERATIONS = {
+    ("GET", "portfolio"): (USERS, "/portfolio"),
+    ("GET", "notices"): (STAFF | AGGREGATORS, "/notices"),
+    ("POST", "notices"): (MANAGERS, "/notices"),
+    ("GET", "nominations/<month>"): (STAFF | AGGREGATORS, "/nominations/2015-07"),
+    ("PUT", "nominations/<month>"): (MANAGERS, "/nominations/2015-09"),
+    ("GET", "events"): (USERS, "/events"),
+    ("POST", "events"): (STAFF, "/events"),
+    ("POST", "events/<event>/acknowledgement"): ({"manager", "rival"}, "/events/{event}/acknowledgement"),
+    ("GET", "readings/<sa_id>"): (HOLDERS | {"former"}, f"/readings/{STORE}?first_day=2015-07-15&last_day=2015-07-15"),
+    ("POST", "readings"): (STAFF, "/readings"),
+    ("GET", "jobs/<job>"): (STAFF, "/jobs/{job}"),
+    ("GET", "baselines/<sa_id>/<day>"): (HOLDERS, f"/baselines/{STORE}/2015-07-15"),
+    ("GET", "statements"): (STAFF | AGGREGATORS, "/statements"),
+    ("GET", "statements/<aggregator>/<month>"): (STAFF | ALDER, "/statements/ALDER/2015-07"),
+}
+
+
+def named_patterns(resolver=None, namespace=""):
+    for pattern in (resolver or get_resolver()).url_patterns:
+        if isinstance(pattern, URLResolver):
+            yield from named_patterns(pattern, f"{pattern.namespace}:" if pattern.namespace else namespace)
+        else:
+            yield f"{namespace}{pattern.name}", pattern
+
+
+def furnish(world, text="Private words"):
+    """Adds one of everything to a settled world, with `text` wherever a user types. Returns each route's path."""
+    by, staff = world.by, Actor(world.now, world.staff.user)
+    cedar = world.aggregator("CEDAR")
+    Membership.unscoped.create(sa_id=STORE, aggregator=cedar, approved_on="2014-04-01", last_day="2015-03-31")
+    world.former, world.stranger = world.user("former", Role.MANAGER, cedar), Visitor()
+    statement = world.issue()
+    splitting.set_shares(world.alder, {world.acme.pk: Decimal(50)}, by)
+    splitting.publish(statement, by)
+    world.nominate({STORE: 100, PLANT: 100}, SEPTEMBER, split=text)
+    unsigned = world.file(world.alder, "add", SHED, site_name=text, address=text, customer=text, attested=False)
+    on_paper = world.file(world.alder, "add", BARN)
+    signing.attach_papers(
+        [(on_paper, uploads.store(ContentFile(b"%PDF", "scan.pdf"), world.manager.user), text, text)], by
+    )
+    invitation = accounts.invite("new@example.com", Role.VIEWER, world.alder, by)
+    api_tokens.create(world.manager.user, text, ["read"], by)
+    rule_sets.save(
+        filed().named("2014").model_dump()
+        | {"name": "Later", "advice_letters": text, "in_force_from": Month(2016, 5).first_day},
+        by,
+    )
+    meter_file = uploads.store(
+        ContentFile(f"sa_id,start,kwh\n{STORE},2015-07-20 14:00,1\n".encode(), "meter.csv"), world.staff.user
+    )
+    job = reading_jobs.preview_later(meter_file, Choices(), staff)
+    program = jobs.enqueue(loading.load_job, text, staff, upload=meter_file.pk, dry_run=True)
+    world.work()
+    key, event, line = world.workspace(SEPTEMBER).groups[0].key, world.event, on_paper.lines.get()
+    arguments = {
+        "join": [invitation.split("/")[-2]],
+        "sign": [world.link(world.acme.email, "sign").split("/")[-2]],
+        "feed": [event_notices.new_feed(world.rival.user, by)],
+        **dict.fromkeys(["edit-group", "group-advice"], (SEPTEMBER, key)),
+        **dict.fromkeys(["job", "readings-preview"], (job.pk,)),
+        "program-preview": [program.pk],
+        "answer-report": [register.report_fact(world.membership(STORE).sa, text, by).pk],
+        "customer": [world.acme.pk],
+        **dict.fromkeys(["approve", "reject"], (line.pk,)),
+        **dict.fromkeys(["reading-import", "reading-import-undo"], (ReadingImport.unscoped.latest("pk").pk,)),
+        **dict.fromkeys(
+            ["event", "event-sas", "event-cancel", "event-trades", "acknowledge", "tell-customers"], (event.pk,)
+        ),
+        "other-event-remove": [
+            OtherEvent.unscoped.create(day=EVENT_DAY, start_minute=0, end_minute=60, program="PDP").pk
+        ],
+        **dict.fromkeys(
+            ["notice", "notice-pdf", "notice-send-again", "notice-attest", "notice-cancel"], (unsigned.pk,)
+        ),
+        "notice-paper": [on_paper.pk],
+        "signing": [unsigned.signings.get().pk],
+        "receipt": [world.workspace(SEPTEMBER).standing.pk],
+        "event-result": [event.pk, event.nominations.get(submission__aggregator=world.alder).pk],
+        "dispute": [disputes.raise_dispute(statement.lines.get(number=2), Decimal(1), text, by).pk],
+        "set-active": [world.colleague.user.pk],
+        "revoke-invitation": [Invitation.unscoped.get(email="new@example.com").pk],
+        "revoke-token": [ApiToken.unscoped.get().pk],
+    }
+    world.ids = {"event": event.pk, "job": job.pk}
+    return {name: reverse(name, args=arguments[name] if args is None else args) for name, (_, args) in ROUTES.items()}
