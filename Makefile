@@ -3,13 +3,26 @@ PORT ?= 8000
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test lint pins
+PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+POSTGRES ?= postgres://127.0.0.1/postgres
+
+.PHONY: demo test test-postgres test-slow lint bench pins
 
 demo: $(READY)  ## Serve an invented program on loopback
 	@exec $(BIN)/python manage.py demo --port $(PORT)
 
-test: $(READY)  ## Run the tests
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+test: $(READY)  ## Run the tests on SQLite
+	$(PYTEST)
+
+test-postgres: $(READY)  ## Run the same tests on PostgreSQL, in databases of their own
+	CBP_TEST_DATABASE_URL=$(POSTGRES) $(PYTEST)
+
+test-slow: $(READY)  ## Run the tests that start servers and workers, build the wheel, or visit every page
+	$(PYTEST) -m slow
+
+bench: $(READY)  ## Measure speed, memory and disk against DuckDB and pandas
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --group bench
+	$(BIN)/python -m benchmarks $(BENCH)
 
 lint: $(READY)  ## Check style, types, floors and migrations
 	$(BIN)/ruff check .

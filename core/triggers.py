@@ -20,8 +20,8 @@ def refuse(name: str, table: str, actions: list[str], when: str, message: str, f
                 editor.execute(f"CREATE TRIGGER {trigger} BEFORE {action} ON {table} {body}")
             return
         editor.execute(
-            f"CREATE FUNCTION {name}() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN {first} IF {when} THEN "
-            f"RAISE integrity_constraint_violation USING MESSAGE = '{message}'; END IF; RETURN COALESCE(NEW, OLD); END $$"
+            f"CREATE FUNCTION {name}() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN {first} IF {when} THEN RAISE"
+            f" integrity_constraint_violation USING MESSAGE = '{message}'; END IF; RETURN COALESCE(NEW, OLD); END $$"
         )
         for trigger, action in triggers.items():
             editor.execute(

@@ -9,18 +9,26 @@ from enrollment.models import Action, Notice, NoticeLine
 TITLE = "Notice to add or delete customers (Form 79-1075)"
 
 _ADDING = (
-    "The customer appoints the aggregator to act for these SAs in the Capacity Bidding Program. The aggregator will be "
-    "paid, will owe any penalty, and will get the utility's notices, all in the customer's place.",
+    (
+        "The customer appoints the aggregator to act for these SAs in the Capacity Bidding Program. The aggregator will"
+        " be paid, will owe any penalty, and will get the utility's notices, all in the customer's place."
+    ),
     "The utility may give the aggregator these SAs' usage and meter data.",
-    "The California Energy Commission, the utility and their contractors may visit the sites to measure and evaluate, "
-    "and may read the interval data. The customer will answer their surveys about the program.",
-    "The aggregator does not act for the utility. What the aggregator does, promises or leaves undone is not the "
-    "utility's liability.",
+    (
+        "The California Energy Commission, the utility and their contractors may visit the sites to measure and"
+        " evaluate, and may read the interval data. The customer will answer their surveys about the program."
+    ),
+    (
+        "The aggregator does not act for the utility. What the aggregator does, promises or leaves undone is not the "
+        "utility's liability."
+    ),
     "An addition counts from the day the utility approves the SA.",
 )
 _DELETING = (
-    "A deleted SA stays in the portfolio to the end of the month in which the utility receives this notice, or to the "
-    "end of the next month if the notice comes after that month's deadline for deletions.",
+    (
+        "A deleted SA stays in the portfolio to the end of the month in which the utility receives this notice, or to"
+        " the end of the next month if the notice comes after that month's deadline for deletions."
+    ),
 )
 
 
@@ -47,7 +55,8 @@ def pdf(notice: Notice, lines: list[NoticeLine]) -> bytes:
     document = Document(TITLE, f"{notice} · {aggregator.code} · Capacity Bidding Program")
     document.text(
         f"{notice}. Aggregator: {aggregator.name}, code {aggregator.code}. Customer: {notice.customer_name}.",
-        "This is the portal's own wording of the form's fields and consents. The utility may confirm it with the customer.",
+        "This is the portal's own wording of the form's fields and consents. The utility may confirm it with the"
+        " customer.",
     )
     document.heading("Service agreements")
     rows = [(line.get_action_display(), line.site_name, line.sa_id, line.meter_number, line.address) for line in lines]

@@ -1,4 +1,4 @@
-"""Time zones over arrays. An instant is a count of minutes since 1970; a wall time counts the same on the local clock."""
+"""Time zones over arrays. An instant counts minutes since 1970; a wall time counts the same on the local clock."""
 
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta

@@ -29,7 +29,7 @@ def kwh(wh: int) -> str:
 def csv_parts(
     days: QuerySet[MeterDay], sa_ids: Sequence[str], *, hourly: bool = False, in_full: bool = False
 ) -> Iterator[str]:
-    """`in_full` adds each reading's length and whether it was estimated. Every cell is digits, so none needs quoting."""
+    """`in_full` adds each reading's length and whether it was estimated. Cells are digits, so none needs quoting."""
     yield f"sa_id,interval_start,kwh{',minutes,estimated' if in_full else ''}\n"
     for at in range(0, len(sa_ids), _SAS_AT_ONCE):
         for sa_id, readings in sorted(store.readings(days.filter(sa__in=sa_ids[at : at + _SAS_AT_ONCE])).items()):
@@ -50,7 +50,8 @@ def green_button_parts(sa_id: str, readings: Intervals, now: datetime) -> Iterat
         return (
             f"<entry><id>{uuid.uuid5(uuid.NAMESPACE_URL, address).urn}</id>"
             + "".join(f'<link rel="{rel}" href="{href}"/>' for rel, href in links)
-            + f'<title>{title}</title><content><{kind} xmlns="http://naesb.org/espi">{content}</{kind}></content>{updated}</entry>\n'
+            + f"<title>{title}</title><content><{kind}"
+            f' xmlns="http://naesb.org/espi">{content}</{kind}></content>{updated}</entry>\n'
         )
 
     point = f"UsagePoint/{sa_id}"
@@ -58,7 +59,10 @@ def green_button_parts(sa_id: str, readings: Intervals, now: datetime) -> Iterat
     yield f"<id>{uuid.uuid5(uuid.NAMESPACE_URL, sa_id).urn}</id><title>Readings of SA {sa_id}</title>{updated}\n"
     electric = "<ServiceCategory><kind>0</kind></ServiceCategory>"
     yield entry("UsagePoint", point, sa_id, electric, f"{point}/MeterReading", "LocalTimeParameters/1")
-    pacific = "<dstEndRule>B40E2000</dstEndRule><dstOffset>3600</dstOffset><dstStartRule>360E2000</dstStartRule><tzOffset>-28800</tzOffset>"
+    pacific = (
+        "<dstEndRule>B40E2000</dstEndRule><dstOffset>3600</dstOffset>"
+        "<dstStartRule>360E2000</dstStartRule><tzOffset>-28800</tzOffset>"
+    )
     yield entry("LocalTimeParameters", "LocalTimeParameters/1", "Pacific time", pacific)
     for minutes, flow, some in _channels(readings):
         channel, kind = f"{point}/MeterReading/{minutes}-{flow}", f"ReadingType/{minutes}-{flow}"
@@ -95,6 +99,7 @@ def _block(day: Intervals) -> str:
 
     guessed = "<ReadingQuality><quality>8</quality></ReadingQuality>"
     return period("interval", day.start[0], day.end[-1] - day.start[0]) + "".join(
-        f"<IntervalReading>{guessed if estimated else ''}{period('timePeriod', start, minutes)}<value>{wh}</value></IntervalReading>"
+        f"<IntervalReading>{guessed if estimated else ''}{period('timePeriod', start, minutes)}"
+        f"<value>{wh}</value></IntervalReading>"
         for start, minutes, wh, estimated, _ in zip(*(column.tolist() for column in day), strict=True)
     )

@@ -36,7 +36,7 @@ class Intervals(NamedTuple):
         return whole.at(np.argsort(whole.start, kind="stable"))
 
     def at(self, index: NDArray[Any] | slice) -> "Intervals":
-        return Intervals(*(column[index] for column in self))
+        return Intervals._make(column[index] for column in self)
 
     @property
     def size(self) -> int:
@@ -93,7 +93,7 @@ def pack_days(intervals: Intervals) -> Iterator[PackedDay]:
         wh, present, estimated = np.zeros(shape, np.int64), np.zeros(shape, bool), np.zeros(shape, bool)
         wh.reshape(-1)[cells], present.reshape(-1)[cells] = some.wh, True
         estimated.reshape(-1)[cells[some.estimated]] = True
-        marked = estimated.any(axis=1).tolist()
+        marked = np.asarray(estimated.any(axis=1)).tolist()
         for count in set(counts.tolist()):
             at = np.flatnonzero(counts == count)
             for row, blob in zip(at.tolist(), packing.pack(wh[at, :count], present[at, :count]), strict=True):

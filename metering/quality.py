@@ -63,5 +63,8 @@ def findings(loads: Loads, watched: Mask) -> Iterator[Finding]:
     ranked = np.sort(peaks * watched, axis=1)[:, ::-1]
     usual = ranked[np.arange(len(ranked)), (ranked > 0).sum(axis=1) // 4]  # the upper quartile of daily peaks
     for row, column in np.argwhere(watched & (usual[:, None] > 0) & (peaks > SPIKE_TIMES * usual[:, None])).tolist():
-        said = f"{peaks[row, column] / 1000:,.1f} kWh at {loads.wh[row, column].argmax():02}:00, against a usual peak of {usual[row] / 1000:,.1f}."
+        said = (
+            f"{peaks[row, column] / 1000:,.1f} kWh at {loads.wh[row, column].argmax():02}:00, against a usual peak of"
+            f" {usual[row] / 1000:,.1f}."
+        )
         yield Finding(loads.sa_ids[row], SPIKE, days[column], days[column], said)

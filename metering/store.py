@@ -88,7 +88,7 @@ def replaced(days: QuerySet[MeterDay]) -> Iterator[tuple[str, Intervals, Interva
 def hourly_loads(
     days: QuerySet[MeterDay], sa_ids: Sequence[str], first_day: date, last_day: date, as_of: int | None = None
 ) -> Loads:
-    """On the day that the clock goes back, 01:00 holds its first occurrence. That day is a Sunday, so no rule reads it."""
+    """When the clock goes back, 01:00 holds its first occurrence. That day is a Sunday, so no rule reads it."""
     order = sequences(as_of)
     dates = [first_day + i * DAY for i in range((last_day - first_day).days + 1)]
     columns = {day.isoformat(): column for column, day in enumerate(dates)}

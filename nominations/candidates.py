@@ -17,7 +17,16 @@ from tariff.rules import RuleSet
 from tariff.similar_days import baseline_problems, usual_load_wh
 from tariff.terms import RateClass, ServiceType, Standby
 
-_FACTS = ("rate_schedule", "service_type", "rate_class", "net_metering", "standby", "third_party_power", "interval_meter", "other_program")  # fmt: skip
+_FACTS = (
+    "rate_schedule",
+    "service_type",
+    "rate_class",
+    "net_metering",
+    "standby",
+    "third_party_power",
+    "interval_meter",
+    "other_program",
+)
 
 
 class Readiness(NamedTuple):

@@ -58,7 +58,7 @@ class RowFilters(forms.Form):
         )
 
     def matching(self) -> list[Row]:
-        """A filter that is no longer valid matches nothing, so that a bulk edit never reaches further than was meant."""
+        """A filter that is no longer valid matches nothing, so a bulk edit never reaches further than was meant."""
         if not self.is_valid():
             return []
         rows, data = list(self.workspace.rows.values()), self.cleaned_data

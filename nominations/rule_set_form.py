@@ -21,8 +21,8 @@ def _whole(label: str, most: int, least: int = 0) -> forms.IntegerField:
     return forms.IntegerField(label=label, min_value=least, max_value=most)
 
 
-def _decimal(label: str, **options: Any) -> forms.DecimalField:
-    return forms.DecimalField(label=label, max_digits=9, decimal_places=4, **{"required": False} | options)
+def _decimal(label: str, required: bool = False, **options: Any) -> forms.DecimalField:
+    return forms.DecimalField(label=label, max_digits=9, decimal_places=4, required=required, **options)
 
 
 def _products(text: str) -> dict[str, list[int]]:

@@ -145,7 +145,7 @@ class Workspace:
         ready = portfolio_readiness(self.aggregator, self.rules, self.month, sorted(found), today)
         found = with_baselines(found, ready)
         held = ServiceAgreement.unscoped.filter(pk__in=self.aggregator.memberships.values("sa"))
-        names = {sa_id: rest for sa_id, *rest in held.values_list("pk", "site_name", "customer__name")}
+        names = {sa_id: (site, name) for sa_id, site, name in held.values_list("pk", "site_name", "customer__name")}
         stored = self.draft.rows.values_list("sa", *Settings._fields) if self.draft else ()
         saved = {sa_id: Settings(*settings) for sa_id, *settings in stored}
         obstacles, unset = cache(partial(nominating.obstacles, self.rules, self.month)), cache(self._unset)

@@ -147,7 +147,10 @@ def for_staff(user: User, by: Actor) -> Iterator[Todo]:
     month = deadlines.next_month_to_nominate(book, by.now)
     submitted = Submission.visible_to(user).filter(month=month).values("aggregator")
     if silent := deadline.expected_to_nominate(month).exclude(pk__in=submitted).count():
-        detail = f"Due by the end of {day(deadlines.nominations_due(book.for_month(month), month))}. The portal reminds them."
+        detail = (
+            f"Due by the end of {day(deadlines.nominations_due(book.for_month(month), month))}. The portal reminds"
+            " them."
+        )
         yield Todo(
             f"{month.label}: {counted(silent, 'aggregator')} yet to nominate", detail, "See who", reverse("nominations")
         )

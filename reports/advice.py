@@ -115,7 +115,7 @@ class Outcome(NamedTuple):
 def outcomes(
     rules: RuleSet, record: GroupRecord, price: Decimal, others: Sequence[tuple[GroupRecord, Decimal]]
 ) -> list[Outcome]:
-    """What each of a range of nominations would have earned on the group's past hours. `others` come with their prices."""
+    """What a range of nominations would have earned on the group's past hours. `others` come with their prices."""
     hours = []
     for when, delivered in record.delivered_kw.items():
         pooled = [
@@ -123,7 +123,8 @@ def outcomes(
             for r, p in others
             if when in r.delivered_kw
         ]
-        hours.append(advice.PastHour(delivered, *map(sum, zip(*pooled, strict=True))))
+        sums = [sum(column, Fraction(0)) for column in zip(*pooled, strict=True)]
+        hours.append(advice.PastHour(delivered, *sums))
     expected = sum((member.expected_kw for member in record.nomination.members), Decimal(0))
     top = max(Fraction(expected), Fraction(record.nomination.kw), *record.delivered_kw.values())
     notes: dict[Decimal, list[str]] = {rounded(top * step / 10, 0 if top > 50 else 1): [] for step in range(1, 13)}

@@ -57,7 +57,10 @@ def line_steps(rules: RuleSet, line: Line) -> Iterator[Step]:
     yield Step(
         "Energy payment", f"Each hour's energy: {_sum(energy)}", money(amounts.energy_payment), rules.energy.source
     )
-    parts = f"{money(amounts.capacity_payment)} − {money(amounts.capacity_penalty)} + {_term(money(amounts.energy_payment))}"
+    parts = (
+        f"{money(amounts.capacity_payment)} − {money(amounts.capacity_penalty)} +"
+        f" {_term(money(amounts.energy_payment))}"
+    )
     yield Step("Total", f"{parts}, each rounded once to the cent", money(amounts.total), source)
 
 
@@ -103,7 +106,10 @@ def _energy_steps(rules: RuleSet, each: Hour) -> Iterator[Step]:
     formula = f"D × P = {_term(number(energy.delivered_kw))} × {number(energy.price, 7)}"
     if energy.shortfall_kw:
         ex_post = "which is missing" if energy.ex_post_price is None else number(energy.ex_post_price, 7)
-        formula += f", less (N − D) = {number(energy.shortfall_kw)} × {number(energy.shortfall_price, 7)}, the greater of P and the ex-post price ({ex_post})"
+        formula += (
+            f", less (N − D) = {number(energy.shortfall_kw)} × {number(energy.shortfall_price, 7)}, the greater of P"
+            f" and the ex-post price ({ex_post})"
+        )
     yield Step("Energy", formula, money(energy.amount, 4), source)
 
 
@@ -118,18 +124,26 @@ def baseline_steps(rules: RuleSet, working: Working, elected: bool) -> Iterator[
     )
     hours = ", ".join(map(hour, working.adjustment_hours))
     if working.adjusted == Adjusted.APPLIED and rules.adjustment:
-        ratio = f"In the hours from {hours}: {kwh(working.actual_wh)} kWh that day ÷ {number(working.usual_wh / 1000, 4)} kWh of baseline"
+        ratio = (
+            f"In the hours from {hours}: {kwh(working.actual_wh)} kWh that day ÷ {number(working.usual_wh / 1000, 4)}"
+            " kWh of baseline"
+        )
         yield Step("Day-of factor", ratio, places(working.factor_before_cap, 4), rules.adjustment.source)
-        cap = f"Held within {1 - rules.adjustment.cap} to {1 + rules.adjustment.cap}. It multiplies every hour, which is then rounded to a whole Wh"
+        cap = (
+            f"Held within {1 - rules.adjustment.cap} to {1 + rules.adjustment.cap}. It multiplies every hour, which is"
+            " then rounded to a whole Wh"
+        )
         yield Step("After the cap", cap, places(working.factor, 4), rules.adjustment.source)
         return
     why = {
         Adjusted.READINGS_MISSING: f"A reading is missing in the hours from {hours}",
         Adjusted.NO_USUAL_LOAD: f"The baseline for the hours from {hours} is zero or less",
-        Adjusted.NOT_APPLIED: f"Rule set {rules.name} has none"
-        if not rules.adjustment
-        else "Only on an event day"
-        if elected
-        else "Not elected",
+        Adjusted.NOT_APPLIED: (
+            f"Rule set {rules.name} has none"
+            if not rules.adjustment
+            else "Only on an event day"
+            if elected
+            else "Not elected"
+        ),
     }
     yield Step("Day-of factor", why[working.adjusted], "1", source)

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
+from fractions import Fraction
 from functools import cache, cached_property
 
 import numpy as np
@@ -62,7 +63,7 @@ class Packed:
                 product=nomination.product,
                 kw=nomination.kw,
                 event_hours=len(line.hours),
-                delivered_kw=rounded(sum(h.delivered_kw for h in line.hours) / len(line.hours), 3)
+                delivered_kw=rounded(sum((h.delivered_kw for h in line.hours), Fraction(0)) / len(line.hours), 3)
                 if line.hours
                 else None,
                 total=line.amounts.total,
@@ -97,7 +98,7 @@ def line_of(stored: StatementLine) -> Line:
 
 
 def baselines_of(stored: StatementLine, day: date) -> Baselines:
-    return _unpack(stored.baselines.get(day=day).arrays)
+    return _unpack(bytes(stored.baselines.get(day=day).arrays))
 
 
 class _StoredBaselines(Mapping[tuple[str, date], Baselines]):

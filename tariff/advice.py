@@ -79,7 +79,7 @@ def trial_hours(rules: RuleSet) -> range:
 
 
 def adjustment_sums(rules: RuleSet, history: History, sa_ids: Sequence[str], days: Sequence[date]) -> list[list[int]]:
-    """For each SA, over those of the days that had no event: their count, its load, and both baselines' error and bias."""
+    """For each SA, over the days that had no event: their count, its load, and both baselines' error and bias."""
     members, rows = [Member(sa_id, Decimal(0), True, True) for sa_id in sa_ids], history.rows(sa_ids)
     hours, sums = list(trial_hours(rules)), np.zeros((len(sa_ids), 6), np.int64)
     for day in (day for day in days if is_business_day(rules, day)):

@@ -49,6 +49,14 @@ def baseline_name(rules: RuleSet) -> str:
 def describe(rules: RuleSet) -> Iterator[Rule]:
     calendar, who, events, energy = rules.calendar, rules.eligibility, rules.events, rules.energy
     adjustment, capacity, portfolio = rules.adjustment, rules.capacity, rules.portfolio
+    programs = [f"{option}: {', '.join(codes)}" for option, codes in who.other_programs.items()]
+    notice = "At least" if events.day_of_notice_binds else "About"
+    adjusted = (
+        f"±{(adjustment.cap * 100).normalize():f}%, elected by the {adjustment.elected_by}" if adjustment else "None"
+    )
+    pooling = "Pooled over the hour" if capacity.pooled else "Each nomination by itself"
+    bands = [f"{band_range(rules, i)}: {band_formula(band)}" for i, band in enumerate(capacity.bands)]
+    floor = ", at least 0" if energy.delivery_floor else ""
     sections = (
         (calendar, {
             "Season": f"{month_name[calendar.first_month]} to {month_name[calendar.last_month]}",
@@ -64,7 +72,7 @@ def describe(rules: RuleSet) -> Iterator[Rule]:
             "Customers may enroll directly": _yes(who.direct_customers),
             "Eligible service": ", ".join(service.label for service in who.service_types),
             "Partial standby eligible": _yes(who.partial_standby),
-            "Other program allowed": "; ".join(f"{option}: {', '.join(codes)}" for option, codes in who.other_programs.items()),
+            "Other program allowed": "; ".join(programs),
         }),
         (portfolio, {
             "Deletions due": f"{portfolio.deletion_notice_days} days before the month's end",
@@ -76,21 +84,21 @@ def describe(rules: RuleSet) -> Iterator[Rule]:
         }),
         (events, {
             "Day-ahead notice": f"By {events.day_ahead_notice_hour}:00 on the business day before",
-            "Day-of notice": f"{'At least' if events.day_of_notice_binds else 'About'} {events.day_of_notice_hours} hours",
+            "Day-of notice": f"{notice} {events.day_of_notice_hours} hours",
             "Test events a year": f"{events.tests_a_year}{' for each option' if events.tests_for_each_option else ''}",
             "Triggers": ", ".join(trigger.label for trigger in events.triggers),
         }),
         (rules.baseline, {
             "Baseline": f"The mean of {baseline_name(rules)}, within {rules.baseline.lookback_days} days",
-            "Day-of adjustment": f"±{(adjustment.cap * 100).normalize():f}%, elected by the {adjustment.elected_by}" if adjustment else "None",
+            "Day-of adjustment": adjusted,
         }),
         (capacity, {
-            "Ratio": f"{'Pooled over the hour' if capacity.pooled else 'Each nomination by itself'}, {'held to 0..1' if capacity.ratio_held else 'not held'}",
-            "Bands": "\n".join(f"{band_range(rules, i)}: {band_formula(band)}" for i, band in enumerate(capacity.bands)),
+            "Ratio": f"{pooling}, {'held to 0..1' if capacity.ratio_held else 'not held'}",
+            "Bands": "\n".join(bands),
         }),
         (energy, {
             "Energy price": f"{energy.heat_rate_btu_per_kwh:,} BTU/kWh × the gas price",
-            "Energy delivered": f"At most {energy.delivery_cap} × nominated{', at least 0' if energy.delivery_floor else ''}",
+            "Energy delivered": f"At most {energy.delivery_cap} × nominated{floor}",
             "Energy for DA and CCA load": energy.unbundled.capitalize(),
         }),
         (rules.paying, {"Payment due": f"{rules.paying.payment_days} days after the month"}),

@@ -24,7 +24,7 @@ class CapacityHour:
 
 @dataclass(frozen=True)
 class EnergyHour:
-    """`delivered_kw` is `measured_kw` after the cap and the floor. The gas price is in $/MMBtu, other prices in $/kWh."""
+    """`delivered_kw` is `measured_kw` after the cap and the floor. Gas is priced in $/MMBtu, the rest in $/kWh."""
 
     nominated_kw: Fraction
     measured_kw: Fraction

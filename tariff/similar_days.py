@@ -85,7 +85,7 @@ def baseline_problems(rules: RuleSet, history: History, sa_ids: Sequence[str], d
     needed, daily = rules.baseline.similar_days, min(rules.eligibility.days_of_meter_data, lookback)
     counts = (_judge(rules, history, rows, day) == Verdict.SIMILAR).sum(axis=1)
     sent = history.loads.present[np.ix_(rows, history.columns_before(day, lookback))].any(axis=2)
-    sends_daily = sliding_window_view(sent, daily, axis=1).all(axis=2).any(axis=1)
+    sends_daily = np.any(sliding_window_view(sent, daily, axis=1).all(axis=2), axis=1)
     problems = {}
     for sa_id, count, sends in zip(sa_ids, counts, np.asarray(sends_daily), strict=True):
         if count < needed:

@@ -1,6 +1,6 @@
 """The one mechanism that decides who sees which rows."""
 
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self, cast
 
 from django.db import models
 from django.db.models import Q
@@ -33,7 +33,7 @@ class Scoped(models.Model):
 
     @classmethod
     def visible_to(cls, user: "User") -> models.QuerySet[Self]:
-        rows = cls._default_manager.all()
+        rows = cast("models.QuerySet[Self]", cls._default_manager.all())
         if not user.is_active:
             return rows.none()
         if user.is_staff:

@@ -11,6 +11,7 @@ from django.shortcuts import redirect, render
 from core.tables import values
 from core.web.access import Request
 from core.web.refusals import shown_on
+from tariff.months import Month
 
 F = TypeVar("F", bound=forms.BaseForm)
 T = TypeVar("T")
@@ -82,6 +83,12 @@ def whole_number(text: str | None) -> int:
 def confirm_page(request: Request, act: Callable[[], HttpResponse], **context: Any) -> HttpResponse:
     """Says what will happen, and does it on a POST."""
     return form_page(request, forms.Form(*posted(request)), lambda data: act(), **context)
+
+
+def chosen_month(request: Request, default: Month) -> Month:
+    """Pages link to the months on either side, and addresses hold only this century's."""
+    month = chosen(request, "month", Month.parse, default)
+    return month if 2000 < month.year < 2099 else default
 
 
 def chosen(request: Request, name: str, parse: Callable[[str], T], default: T) -> T:

@@ -38,7 +38,7 @@ class Aggregator(Party):
     last_day = models.DateField(null=True, blank=True)
     additions_frozen_from = models.DateField(null=True, blank=True)  # kept by the ledger
 
-    def save(self, **kwargs: Any) -> None:  # type: ignore[override]
+    def save(self, **kwargs: Any) -> None:
         self.is_customer = False
         super().save(**kwargs)
 

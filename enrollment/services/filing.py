@@ -49,7 +49,7 @@ def _match_problems(aggregator: Aggregator, rows: Sequence[Row], by: Actor) -> l
     failures.filter(at__lte=by.now - timedelta(hours=1)).delete()
     failed = set(failures.values_list("pair", flat=True))
     register = ServiceAgreement.unscoped.only("meter_number").in_bulk([row["sa_id"] for row in rows])
-    problems = []
+    problems: list[Problem] = []
     for row in rows:
         if len(failed) >= FAILED_MATCHES_AN_HOUR:
             said = (
@@ -103,7 +103,10 @@ def obstacle_to_adding(aggregator: Aggregator, by: Actor) -> str:
     if aggregator.terminated_on or not aggregator.has_agreement_on(by.today):
         return f"{aggregator} has no agreement ({aggregator.agreement_form}) in effect, so can add no SA."
     if aggregator.additions_frozen_from and aggregator.is_frozen_on(by.today):
-        return f"An invoice has been past due since {spoken(aggregator.additions_frozen_from)}. No SA can be added until it is paid."
+        return (
+            f"An invoice has been past due since {spoken(aggregator.additions_frozen_from)}. No SA can be added until"
+            " it is paid."
+        )
     return ""
 
 

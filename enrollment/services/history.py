@@ -73,7 +73,7 @@ def load_service_agreements(sheet: Sheet, by: Actor, loaded: Loaded, problems: l
             elif sa_id in stored:
                 if code not in (getattr(sa, kind), sa.zone_in(kind, month)):
                     problems.append(row.problem("zone", f"The register has this SA in {sa.zone_in(kind, month)}."))
-            elif code != ([getattr(sa, kind), *(change.zone for change in changes[sa_id, kind])][-1]):
+            elif code != [getattr(sa, kind), *(change.zone for change in changes[sa_id, kind])][-1]:
                 changes[sa_id, kind] = [c for c in changes[sa_id, kind] if c.month != month]
                 changes[sa_id, kind].append(ZoneChange(sa_id=sa_id, kind=kind, zone=code, month=month))
     ServiceAgreement.unscoped.bulk_create([sa for sa, _ in new.values()])
@@ -113,7 +113,10 @@ def _load_memberships(
             new[id(membership)] = membership, row
         elif (other.aggregator_id, other.approved_on) != (membership.aggregator_id, membership.approved_on):
             where = f"line {new[id(other)][1].line}" if id(other) in new else "one in the portal"
-            said = f"This membership overlaps {where}, from {spoken(other.approved_on)}. An SA is in one portfolio at a time."
+            said = (
+                f"This membership overlaps {where}, from {spoken(other.approved_on)}. An SA is in one portfolio at a"
+                " time."
+            )
             problems.append(row.problem("approved_on", said))
         elif other.pk and other.last_day is None and row["last_day"]:
             portfolio.depart(other, Departure.Cause.HISTORY, row["last_day"], None, may_rejoin_on=row["may_rejoin_on"])

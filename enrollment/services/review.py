@@ -12,6 +12,7 @@ from core import audit, mail
 from core.actor import Actor
 from core.errors import Problem, Refusal, refuse_if
 from core.locks import in_turn
+from core.models import Party
 from core.rulebook import rulebook
 from enrollment.models import Action, Departure, Membership, NoticeLine, Signing
 from enrollment.services import portfolio, signing
@@ -182,7 +183,7 @@ def reject(line: NoticeLine, reason: str, by: Actor) -> None:
 
 def _tell(decisions: Iterable[tuple[NoticeLine, str]], by: Actor) -> None:
     """One message for each party, however many SAs were decided."""
-    told = defaultdict(list)
+    told: dict[tuple[Party, str], list[str]] = defaultdict(list)
     for line, said in decisions:
         told[line.aggregator, "notices"].append(said)
         told[line.sa.customer, "home"].append(said)

@@ -123,7 +123,10 @@ def cancel(request: Request, code: str) -> HttpResponse:
         if request.POST.get("confirmed") == str(last_day):
             agreements.cancel(aggregator, data["received_on"], request.actor)
             return done(request, f"The agreement's last day is {spoken(last_day)}.", aggregator)
-        consequence = f"The agreement's last day will be {spoken(last_day)}. Every SA leaves the portfolio then. This cannot be undone."
+        consequence = (
+            f"The agreement's last day will be {spoken(last_day)}. Every SA leaves the portfolio then. This cannot be"
+            " undone."
+        )
         asked = {
             "form": form,
             "consequence": consequence,
@@ -176,7 +179,10 @@ def termination_page(
             request, f"Terminated. The SAs' last day is {spoken(terminate(aggregator, request.actor))}.", aggregator
         ),
         title=f"Terminate the agreement of {aggregator}",
-        consequence=f"Every SA leaves the portfolio after {spoken(last_day)}. This month settles as nominated, and debts survive. This cannot be undone.",
+        consequence=(
+            f"Every SA leaves the portfolio after {spoken(last_day)}. This month settles as nominated, and debts"
+            " survive. This cannot be undone."
+        ),
         button="Terminate",
         danger=True,
         cancel=aggregator.get_absolute_url(),

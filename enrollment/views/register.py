@@ -16,7 +16,7 @@ from core.models import User
 from core.rulebook import rulebook
 from core.web.access import STAFF, Request, allow
 from core.web.downloads import table_download
-from core.web.forms import chosen, done, form_page, posted
+from core.web.forms import chosen_month, done, form_page, posted
 from core.web.lists import NUMERIC, Search, choice_filter, list_page
 from core.web.uploads import upload_page
 from enrollment import columns, forms
@@ -68,7 +68,10 @@ def register_list(request: Request) -> HttpResponseBase:
         sas.annotate(zone=zone, holder=Subquery(held.values("aggregator__code")[:1])),
         RegisterFilters,
         empty="The register is empty. Load a file of SAs, or add one.",
-        lead="The utility's facts about each service agreement (SA). Notices must match it, and eligibility follows from it.",
+        lead=(
+            "The utility's facts about each service agreement (SA). Notices must match it, and eligibility follows"
+            " from it."
+        ),
         actions=[("Load a file", reverse("register-upload")), ("Add an SA", reverse("sa-new"))],
     )
 
@@ -199,7 +202,7 @@ def retire_zone(request: Request, code: str) -> HttpResponse:
 
 @allow(STAFF)
 def suppliers(request: Request) -> HttpResponseBase:
-    month = chosen(request, "month", Month.parse, Month.of(request.today))
+    month = chosen_month(request, Month.of(request.today))
     held = Membership.visible_to(request.user).filter(
         Membership.touching(month.first_day, month.last_day), sa__service_type=ServiceType.DA
     )

@@ -82,7 +82,8 @@ def _inferred_length(records: Records, reading: Reading) -> int:
         if len(np.unique(stamps)) > 2 and not (stamps % DAY_MINUTES - stamps[0] % DAY_MINUTES).any():
             raise _fail(
                 reading,
-                f"The readings are days apart, like daily or monthly totals. {_NEEDED} If they are single intervals, give their length (--minutes).",
+                f"The readings are days apart, like daily or monthly totals. {_NEEDED} If they are single intervals,"
+                " give their length (--minutes).",
                 records["line"][0],
             )
         reading.warn("no two readings are adjacent, so each was taken as 15 minutes long (see --minutes).")
@@ -162,7 +163,10 @@ def _without_repeats(found: Intervals, reading: Reading) -> Intervals:
     same = (np.diff(found.start) == 0) & (np.diff(found.minutes) == 0) & (np.diff(found.wh) == 0)
     for i in np.flatnonzero(overlaps & ~same)[:1000]:
         (line, other), kwh = found.origin[i : i + 2], [f"{wh / 1000:.3f} kWh" for wh in found.wh[i : i + 2]]
-        said = f"The interval at {_when(found.start[i + 1])} has two values: {kwh[0]} on line {line} and {kwh[1]} on line {other}."
+        said = (
+            f"The interval at {_when(found.start[i + 1])} has two values: {kwh[0]} on line {line} and {kwh[1]} on line"
+            f" {other}."
+        )
         reading.problem(said, other, "value")
     return found.at(np.concatenate([[True], ~overlaps]))
 

@@ -1,4 +1,4 @@
-"""Green Button (ESPI) XML, streamed twice: once to follow its links, since they may come last, and once for readings."""
+"""Green Button (ESPI) XML, streamed twice: once for its links, which may come last, and once for its readings."""
 
 import re
 from collections.abc import Iterator
@@ -65,7 +65,7 @@ class _Channel:
 
 
 def _elements(source: Source) -> Iterator[tuple[str, Any, int]]:
-    """Each element as it ends, with its local name and the number of its entry. Whole readings and entries are freed."""
+    """Each element as it ends, with its local name and its entry's number. Whole readings and entries are freed."""
     parser = etree.XMLPullParser(
         ("start", "end"), resolve_entities=False, no_network=True, remove_comments=True, remove_pis=True
     )
@@ -81,7 +81,10 @@ def _elements(source: Source) -> Iterator[tuple[str, Any, int]]:
                             "The XML has a DOCTYPE, which can bring in entities. Green Button needs none."
                         )
                     if depth > limits.XML_DEPTH or held > _MOST_ELEMENTS_IN_ONE:
-                        said = f"The XML passes the limit of {limits.XML_DEPTH} levels in depth, or is not Green Button data."
+                        said = (
+                            f"The XML passes the limit of {limits.XML_DEPTH} levels in depth, or is not Green Button"
+                            " data."
+                        )
                         raise source.refusal(said, element.sourceline)
                     continue
                 depth -= 1

@@ -31,7 +31,7 @@ class Mark(IntFlag):
 
 @dataclass(frozen=True)
 class Choices:
-    """What the user says of a file. It settles what the file leaves open, and with `overrule` what the file says too."""
+    """What the user says of a file. It settles what the file leaves open, and with `overrule` the rest too."""
 
     sa_id: str = ""
     unit: str = ""

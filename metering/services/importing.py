@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
+from typing import Any
 
 from django.db import DatabaseError, InterfaceError, connection, transaction
 from django.db.models import QuerySet
@@ -77,7 +78,7 @@ def _open_import(file: PreparedFile, by: Actor, key: str) -> ReadingImport:
 @transaction.atomic
 def _write(imports: list[ReadingImport], days: Days) -> None:
     ReadingImport.unscoped.filter(pk__in=[i.pk for i in imports]).update(staged_at=clock.wall_time())
-    rows = [(imports[-1].pk, sa_id, day.isoformat(), *rest) for sa_id, day, *rest in days]
+    rows: list[tuple[Any, ...]] = [(imports[-1].pk, sa_id, day.isoformat(), *rest) for sa_id, day, *rest in days]
     with connection.cursor() as cursor:
         if connection.vendor == "postgresql":
             with (

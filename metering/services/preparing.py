@@ -166,9 +166,10 @@ class _Preparer:
                 f"The date {spoken(last.date())} is more than a year in the future.", intervals.origin[-1], "start"
             )
         minutes = int(np.bincount(intervals.minutes).argmax())
-        return MeterSummary(
-            name, sa_id, intervals.size, minutes, first, last, int(intervals.wh.sum()), intervals.size
-        ), intervals
+        return (
+            MeterSummary(name, sa_id, intervals.size, minutes, first, last, int(intervals.wh.sum()), intervals.size),
+            intervals,
+        )
 
     def _sa_of(self, name: str, line: int, reading: Reading) -> str:
         """Nothing where the meter is left out."""
@@ -190,7 +191,10 @@ class _Preparer:
             elif reading.choices.skip_unknown:
                 reading.warn(f"{name} is not in the register, and is left out.")
             else:
-                said = f"{name} is not in the register of SAs. Add it, choose the SA (--sa), or leave it out (--skip-unknown)."
+                said = (
+                    f"{name} is not in the register of SAs. Add it, choose the SA (--sa), or leave it out"
+                    " (--skip-unknown)."
+                )
                 reading.problem(said, line, role)
         return sa_id
 
@@ -227,7 +231,7 @@ def _check_length(new: Intervals, old: Intervals, at: Records, reading: Reading)
     if other_length.any() and new.minutes.sum() < 23 * 60:
         i = np.argmax(other_length)
         said = (
-            f"These readings seem {new.minutes[i]} minutes long, and those they would replace are {old.minutes[at[i]]}. "
-            "Give their length (--minutes)."
+            f"These readings seem {new.minutes[i]} minutes long, and those they would replace are {old.minutes[at[i]]}."
+            " Give their length (--minutes)."
         )
         reading.problem(said, new.origin[i], "start")

@@ -121,7 +121,8 @@ def ex_post_prices_in(sheet: Sheet) -> dict[datetime, Fraction]:
     }
     if partial := sorted(set(hours) - set(whole)):
         sheet.notes.append(
-            f"Hours that lack some of their {step}-minute prices are left out ({len(partial):,}), first {moment(partial[0])}."
+            f"Hours that lack some of their {step}-minute prices are left out ({len(partial):,}), first"
+            f" {moment(partial[0])}."
         )
     return whole
 

@@ -60,7 +60,10 @@ def imports(request: Request) -> HttpResponseBase:
         _published(request).order_by("-sequence"),
         ImportFilters,
         empty="No readings yet. Upload a meter file.",
-        lead="Each meter file that changed something. A later file's different value is a correction, and the old value is kept.",
+        lead=(
+            "Each meter file that changed something. A later file's different value is a correction, and the old value"
+            " is kept."
+        ),
         actions=[("Upload readings", reverse("readings-upload")), ("Data quality", reverse("data-quality"))],
     )
 
@@ -89,9 +92,10 @@ def undo(request: Request, pk: int) -> HttpResponse:
         return done(request, f"{loaded} is undone.", loaded)
 
     said = (
-        f"Its {figures.counted(loaded.new, 'new reading')} will be missing again, and its "
-        f"{figures.counted(loaded.corrected, 'correction')} will go back to the earlier values. Estimates follow. Issued statements do not "
-        "change until you revise them.\nA later file that only repeated a day of this one stored nothing for that day. Load it again afterwards."
+        f"Its {figures.counted(loaded.new, 'new reading')} will be missing again, and its"
+        f" {figures.counted(loaded.corrected, 'correction')} will go back to the earlier values. Estimates follow."
+        " Issued statements do not change until you revise them.\nA later file that only repeated a day of this one"
+        " stored nothing for that day. Load it again afterwards."
     )
     return confirm_page(
         request,
@@ -133,7 +137,7 @@ class ChoicesForm(forms.Form):
         label="Interval length",
         choices=[AS_THE_FILE_SAYS, *((n, f"{n} minutes") for n in LENGTHS)],
         coerce=int,
-        empty_value=0,
+        empty_value=0,  # type: ignore[arg-type]
         required=False,
     )
     timezone = ParsedField(

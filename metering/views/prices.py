@@ -15,7 +15,7 @@ from core.tables.numbers import NumberStyle
 from core.tables.times import parse_date
 from core.templatetags import figures
 from core.web.access import STAFF, Request, allow
-from core.web.forms import ParsedField, chosen, done, form_page, posted
+from core.web.forms import ParsedField, chosen, chosen_month, done, form_page, posted
 from core.web.uploads import upload_page
 from metering.market_prices import market_prices
 from metering.services import prices
@@ -31,7 +31,7 @@ def _program_hours(day: date) -> range:
 def price_list(request: Request) -> HttpResponse:
     if "day" in request.GET:
         return redirect("day-prices", chosen(request, "day", parse_date, request.today))
-    month = chosen(request, "month", Month.parse, Month.of(request.today))
+    month = chosen_month(request, Month.of(request.today))
     known, hours = market_prices(month), _program_hours(month.first_day)
     days = sorted({*known.gas_usd_per_mmbtu, *(day for day, _ in known.ex_post_usd_per_mwh)})
     rows = [

@@ -11,7 +11,7 @@ from django.shortcuts import render
 
 from core.web.access import EVERYONE, Request, allow
 from core.web.downloads import streamed
-from core.web.forms import chosen, whole_number
+from core.web.forms import chosen_month, whole_number
 from enrollment.models import Membership
 from enrollment.views.lookups import visible_sa
 from metering import corrections, exports, quality, store
@@ -50,7 +50,7 @@ def calendar(request: Request, sa_id: str) -> HttpResponseBase:
             f"readings-{sa_id}.csv", list(exports.csv_parts(days, [sa_id], hourly=download == "hourly")), "text/csv"
         )
     latest = latest_day(request, sa_id)
-    last = chosen(request, "month", Month.parse, Month.of(latest or request.today))
+    last = chosen_month(request, Month.of(latest or request.today))
     months = [last - back for back in reversed(range(MONTHS_SHOWN))]
     states = quality.day_states(store.readings_of(days.filter(day__range=(months[0].first_day, last.last_day)), sa_id))
     visible = day_is_visible(request, sa_id)

@@ -1,4 +1,5 @@
 from datetime import datetime
+from typing import Any
 
 from django.db import models
 from django.db.models import Q
@@ -40,7 +41,9 @@ class Event(Scoped):
 
     @classmethod
     def scope(cls, user: User) -> Q | None:
-        own = Nomination.visible_to(user) if user.is_aggregator else Member.visible_to(user).values("nomination")
+        own: models.QuerySet[Any, Any] = (
+            Nomination.visible_to(user) if user.is_aggregator else Member.visible_to(user).values("nomination")
+        )
         return Q(pk__in=cls.nominations.through.objects.filter(nomination__in=own).values("event"))
 
     def as_terms(self) -> terms.Event:

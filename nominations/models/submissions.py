@@ -52,7 +52,7 @@ class Submission(Scoped):
         members = defaultdict(list)
         fields = "nomination", "sa", "expected_kw", "day_of_adjustment", "bundled"
         for nomination_id, *member in self.members.order_by("sa").values_list(*fields):
-            members[nomination_id].append(terms.Member(*member))  # type: ignore[arg-type]
+            members[nomination_id].append(terms.Member(*member))
         nominations = sorted(self.nominations.all(), key=lambda nomination: nomination.name)
         return [
             terms.Nomination(n.name, terms.Option(n.option), n.product, n.zone, n.kw, tuple(members[n.pk]))

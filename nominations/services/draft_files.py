@@ -14,8 +14,28 @@ from nominations import columns
 from nominations.workspace import Settings, Workspace, stored_key
 from tariff import nominating
 
-HEADER = ("sa_id", "site", "customer", "zone", "nominate", "option", "product", "expected_kw", "day_of_adjustment", "nomination", "nominated_kw", "remark")  # fmt: skip
-_WORDS = {"nominate": "Nominate", "option": "Option", "product": "Product", "expected_kw": "Expected kW", "day_of_adjustment": "Day-of adjustment", "split": "Split"}  # fmt: skip
+HEADER = (
+    "sa_id",
+    "site",
+    "customer",
+    "zone",
+    "nominate",
+    "option",
+    "product",
+    "expected_kw",
+    "day_of_adjustment",
+    "nomination",
+    "nominated_kw",
+    "remark",
+)
+_WORDS = {
+    "nominate": "Nominate",
+    "option": "Option",
+    "product": "Product",
+    "expected_kw": "Expected kW",
+    "day_of_adjustment": "Day-of adjustment",
+    "split": "Split",
+}
 
 
 def table_rows(workspace: Workspace) -> Iterator[tuple[Any, ...]]:
@@ -104,7 +124,7 @@ def differences(workspace: Workspace, source: Source) -> Differences:
 def _grouped(
     workspace: Workspace, listed: dict[str, tuple[Row, Settings]], sheet: Sheet, result: Differences
 ) -> dict[str, Settings]:
-    """Within one set of categories, each name that the file uses is a group. Returns each SA's settings with its split."""
+    """Each SA's settings with its split. Within one set of categories, each name in the file is a group."""
     wanted = {sa_id: settings for sa_id, (_, settings) in listed.items()}
     named: dict[tuple[tuple[str, ...], str], list[Row]] = defaultdict(list)
     for sa_id, (row, settings) in listed.items():
@@ -128,7 +148,10 @@ def _grouped(
         before = (current[key].given_name, current[key].given_kw) if key in current else ("", None)
         uses[name] += 1
         if name and uses[name] > 1:
-            said = f"“{name}” is also the name of SAs with another option, product or zone. A nomination's SAs share those."
+            said = (
+                f"“{name}” is also the name of SAs with another option, product or zone. A nomination's SAs share"
+                " those."
+            )
             sheet.problems.append(rows[0].problem("nomination", said))
         after = name if by_name else before[0], _group_kw(rows, before[1], sheet)
         if after != before:
@@ -146,6 +169,9 @@ def _group_kw(rows: list[Row], before: Decimal | None, sheet: Sheet) -> Decimal 
     given = [row for row in rows if row[column] is not None]
     for row in given:
         if row[column] != given[0][column]:
-            said = f"Line {given[0].line} gives the same group {number(given[0][column])} kW. This is the whole group's figure."
+            said = (
+                f"Line {given[0].line} gives the same group {number(given[0][column])} kW. This is the whole group's"
+                " figure."
+            )
             sheet.problems.append(row.problem(column, said))
     return given[0][column] if given else None

@@ -90,7 +90,8 @@ def edit_rows(workspace: Workspace, edits: Mapping[str, Mapping[str, Any]], page
     refuse_if(f"SA {sa_id} is not in this month's portfolio." for sa_id in edits if sa_id not in workspace.rows)
     edited = {sa_id: workspace.rows[sa_id].settings._replace(**edit) for sa_id, edit in edits.items()}
     refuse_if(
-        f"SA {sa_id} is in {row.candidate.facts.other_program}, which does not pair with {settings.option}. Nothing was saved."
+        f"SA {sa_id} is in {row.candidate.facts.other_program}, which does not pair with {settings.option}. Nothing was"
+        " saved."
         for sa_id, settings in edited.items()
         if settings.nominate and not (row := workspace.rows[sa_id]).obstacles and settings.option not in row.options
     )

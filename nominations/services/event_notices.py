@@ -24,7 +24,10 @@ def _by_aggregator(event: Event) -> dict[Aggregator, list[Nomination]]:
 
 def _text(notice: EventNotice, word: str, by: Actor) -> None:
     event = notice.event
-    short = f"CBP {word}{' TEST' if event.test else ''} {event.day:%a %m/%d} {event.start_hour}:00-{event.end_hour}:00 PT {event.option} {event.product} {event.zones or 'all zones'}"
+    short = (
+        f"CBP {word}{' TEST' if event.test else ''} {event.day:%a %m/%d} {event.start_hour}:00-{event.end_hour}:00 PT"
+        f" {event.option} {event.product} {event.zones or 'all zones'}"
+    )
     mail.send(
         [notice.aggregator.text_address],
         f"CBP {word.lower()}",

@@ -33,7 +33,7 @@ def checked(definition: Any, file: str = "") -> RuleSet:
 
 
 def first_month(rules: RuleSet) -> Month | None:
-    return rules.in_force_from and Month.of(rules.in_force_from - DAY) + 1
+    return Month.of(rules.in_force_from - DAY) + 1 if rules.in_force_from else None
 
 
 def is_locked(rules: RuleSet, by: Actor) -> bool:
@@ -89,7 +89,10 @@ def delete(name: str, by: Actor) -> None:
 
 def _announce(verb: str, name: str, month: Month, by: Actor) -> None:
     inputs.changed()
-    said = f"Rule set {name}, for {month.label} on, was {verb}. Nominations for those months are checked at their deadline under the rules then in force."
+    said = (
+        f"Rule set {name}, for {month.label} on, was {verb}. Nominations for those months are checked at their deadline"
+        " under the rules then in force."
+    )
     audit.record(by, f"Rule set {verb}", said)
     for aggregator in Aggregator.unscoped.all():
         if aggregator.has_agreement_on(by.today):

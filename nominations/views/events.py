@@ -75,9 +75,9 @@ def event_list(request: Request) -> HttpResponseBase:
         EventTable,
         Event.visible_to(request.user).annotate(now=Value(request.now)).order_by("-day", "start_hour", "pk"),
         EventFilters,
-        empty="No event yet. Call one once a month's nominations are fixed."
-        if staff
-        else "No event has called you yet.",
+        empty=(
+            "No event yet. Call one once a month's nominations are fixed." if staff else "No event has called you yet."
+        ),
         actions=[(label, reverse(name)) for label, name in pages] if staff else [],
     )
 
@@ -100,13 +100,17 @@ def event_page(request: Request, pk: int) -> HttpResponse:
         "crumbs": [("Events", reverse("events"))],
         "event": event,
         "status": event.status_at(request.now),
-        "nominations": Nomination.visible_to(user)
-        .filter(events=event)
-        .select_related("submission__aggregator")
-        .order_by("submission__aggregator__code", "name"),
-        "own_members": Member.visible_to(user).filter(nomination__events=event).select_related("sa").order_by("sa")
-        if user.is_customer
-        else [],
+        "nominations": (
+            Nomination.visible_to(user)
+            .filter(events=event)
+            .select_related("submission__aggregator")
+            .order_by("submission__aggregator__code", "name")
+        ),
+        "own_members": (
+            Member.visible_to(user).filter(nomination__events=event).select_related("sa").order_by("sa")
+            if user.is_customer
+            else []
+        ),
         "notices": [(notice, mail[notice.topic]) for notice in notices],
         "needs_trades": rulebook().for_month(event.month).energy.needs_trade,
         "untraded": Aggregator.visible_to(user).filter(pk__in=event.trades_missing.all()),
@@ -128,11 +132,15 @@ def call_event(request: Request, past: bool = False) -> HttpResponse:
         with shown_on(form):
             planned = events.plan(form.events(), form.cleaned_data["trigger"], request.actor, past=past)
             stamp = hashlib.sha256(
-                f"{[vars(e) | {'zones': sorted(e.zones)} for e in form.events()]} {form.cleaned_data['trigger']} {inputs.version()}".encode()
+                f"{[vars(e) | {'zones': sorted(e.zones)} for e in form.events()]} {form.cleaned_data['trigger']}"
+                f" {inputs.version()}".encode()
             ).hexdigest()
             if request.POST.get("confirmed") == stamp:
                 called = events.call(form.events(), form.cleaned_data["trigger"], request.actor, past=past)
-                said = f"{figures.counted(len(called), 'event')} {'recorded' if past else 'called'}. The aggregators are told."
+                said = (
+                    f"{figures.counted(len(called), 'event')} {'recorded' if past else 'called'}. The aggregators are"
+                    " told."
+                )
                 return done(request, said, called[0] if len(called) == 1 else "events")
             context |= {"plan": planned, "stamp": stamp}
     return render(request, "nominations/call_event.html", context | {"crumbs": [("Events", reverse("events"))]})
@@ -140,7 +148,10 @@ def call_event(request: Request, past: bool = False) -> HttpResponse:
 
 @allow(STAFF)
 def upload_events(request: Request) -> HttpResponseBase:
-    lead = "For events whose notice went by other means. Each is checked against the tariff's limits, and recorded in the audit log."
+    lead = (
+        "For events whose notice went by other means. Each is checked against the tariff's limits, and recorded in the"
+        " audit log."
+    )
     return upload_page(
         request,
         "events",
@@ -160,7 +171,10 @@ def cancel_event(request: Request, pk: int) -> HttpResponse:
         events.cancel(event, data["reason"], request.actor)
         return done(request, "The event is cancelled, and the aggregators are told.", event)
 
-    said = "It will not be settled, its hours are not used, and the day can still be a similar day. Every aggregator called is told at once."
+    said = (
+        "It will not be settled, its hours are not used, and the day can still be a similar day. Every aggregator"
+        " called is told at once."
+    )
     form = ReasonForm(*posted(request))
     return form_page(
         request,

@@ -11,7 +11,7 @@ from django.views.decorators.http import require_POST
 from core.tables.rows import Row
 from core.templatetags import figures
 from core.web.access import STAFF, Request, allow
-from core.web.forms import chosen, done, form_page, posted
+from core.web.forms import chosen_month, done, form_page, posted
 from core.web.lists import Search, Shown, day_column, list_page
 from core.web.uploads import upload_page
 from nominations import columns
@@ -53,7 +53,10 @@ def other_event_list(request: Request) -> HttpResponseBase:
         OtherEvent.visible_to(request.user).order_by("-day", "pk"),
         OtherEventFilters,
         empty="None recorded.",
-        lead="A day on which an SA was called in its other program, or hit by a rotating outage, is not a similar day for its baseline.",
+        lead=(
+            "A day on which an SA was called in its other program, or hit by a rotating outage, is not a similar day"
+            " for its baseline."
+        ),
         actions=[(label, reverse(name)) for label, name in pages],
         crumbs=[("Events", reverse("events"))],
     )
@@ -100,7 +103,7 @@ class OverlapTable(tables.Table):
 
 @allow(STAFF)
 def overlaps(request: Request) -> HttpResponseBase:
-    month = chosen(request, "month", Month.parse, Month.of(request.today))
+    month = chosen_month(request, Month.of(request.today))
     return list_page(
         request,
         f"Overlaps in {month.label}",

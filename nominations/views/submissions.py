@@ -14,7 +14,7 @@ from django.urls import reverse
 
 from core.rulebook import rulebook
 from core.web.access import AGGREGATORS, STAFF, Request, allow
-from core.web.forms import chosen, done, form_page, posted
+from core.web.forms import chosen_month, done, form_page, posted
 from core.web.lists import Search, Shown, choice_filter, list_page, number_column
 from enrollment.forms import zone_choices
 from enrollment.views.lookups import AggregatorFilter
@@ -75,7 +75,7 @@ class NominationFilters(django_filters.FilterSet):
 
 def _all_of_a_month(request: Request) -> HttpResponseBase:
     book = rulebook()
-    month = chosen(request, "month", Month.parse, deadlines.next_month_to_nominate(book, request.now))
+    month = chosen_month(request, deadlines.next_month_to_nominate(book, request.now))
     rules = book.for_month(month)
     standing = Nomination.visible_to(request.user).filter(submission__month=month, submission__standing=True)
     offers = [(option, product) for option in rules.products.options for product in rules.products.durations]

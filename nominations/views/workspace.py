@@ -106,6 +106,8 @@ def _saved(request: Request, month: Month, **changed: Any) -> HttpResponse:
 @require_POST
 def edit_rows(request: Request, month: Month) -> HttpResponse:
     workspace, sa_ids = workspace_of(request, month), request.POST.getlist("row")
+    if not sa_ids:
+        raise Refusal("The edit named no SA, so nothing was saved. Reload the page and try again.")
     edits = {sa_id: _cleaned(forms.RowForm(request.POST, workspace.rules, sa_id), f"SA {sa_id}, ") for sa_id in sa_ids}
     drafts.edit_rows(workspace, edits, posted_page(request), request.actor)
     return _saved(request, month, sa_ids=sa_ids)

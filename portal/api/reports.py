@@ -26,7 +26,7 @@ router = Router(tags=["Baselines and statements"])
 
 @router.get("/baselines/{sa_id}/{day}", auth=Token(Scope.READ, EVERYONE), response=answers(schemas.Baseline))
 def baseline(request: Request, sa_id: schemas.SaId, day: schemas.Day) -> Any:
-    """On a day when an event called the SA and has ended, the baseline that settles it. Otherwise its own, unadjusted."""
+    """Once an event that called the SA that day has ended, the baseline that settles it. Else its own, unadjusted."""
     visible_sa(request, sa_id)
     if not day_is_visible(request, sa_id)(day):
         raise Http404

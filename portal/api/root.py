@@ -42,5 +42,6 @@ def urls() -> Any:
     """The routes need no session, since every operation asks for a token."""
     patterns, app, namespace = api.urls
     for pattern in patterns:
+        assert pattern.callback
         public(pattern.callback)
     return patterns, app, namespace

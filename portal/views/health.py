@@ -16,7 +16,7 @@ def healthz(request: HttpRequest) -> HttpResponse:
 
 @public
 def readyz(request: HttpRequest) -> JsonResponse:
-    """Pages need the database. They work without the broker, since jobs and mail wait as rows, so it is only reported."""
+    """Pages need the database. The broker is only reported, since without it jobs and mail wait as rows."""
     try:
         database = "needs migrating" if unapplied_migrations() else "ok"
     except (DatabaseError, InterfaceError):

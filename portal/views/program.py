@@ -21,7 +21,10 @@ def upload(request: Request) -> HttpResponseBase:
         stored = uploads.store(form.cleaned_data["file"], request.user)
         job = jobs.enqueue(loading.load_job, f"Preview of {stored}", request.actor, upload=stored.pk, dry_run=True)
         return redirect("program-preview", job.pk)
-    lead = "A program folder is history: aggregators, SAs, nominations, events, prices and readings. It loads whole or not at all."
+    lead = (
+        "A program folder is history: aggregators, SAs, nominations, events, prices and readings. It loads whole or not"
+        " at all."
+    )
     return render(
         request,
         "core/upload.html",

@@ -17,7 +17,7 @@ _KW_HEADER = ("Nominated kW", "Of which called, kW", "Delivered kW, mean")
 
 
 def _total(lines: Iterable[StatementLine], name: str) -> Decimal:
-    return sum((getattr(line, name) or 0 for line in lines), Decimal(0))
+    return sum((getattr(line, name) or Decimal(0) for line in lines), Decimal(0))
 
 
 def _kw(lines: Lines) -> list[Decimal | None]:
@@ -61,7 +61,7 @@ def season_charts(by_month: Mapping[Month, Lines], hours_allowed: Callable[[Mont
             by_zone[line.zone or "Any"][month].append(line)
     zoned = {(zone, month): _kw(lines) for zone in sorted(by_zone) for month, lines in by_zone[zone].items()}
     summed: dict[str, list[Decimal | None]] = {
-        zone: [sum((kws[i] or 0 for (z, _), kws in zoned.items() if z == zone), Decimal(0)) for i in range(3)]
+        zone: [sum((kws[i] or Decimal(0) for (z, _), kws in zoned.items() if z == zone), Decimal(0)) for i in range(3)]
         for zone in sorted(by_zone)
     }
     amounts = {

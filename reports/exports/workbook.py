@@ -20,9 +20,21 @@ from tariff.results import Call, Hour, Line
 from tariff.settlement import delivered_wh
 
 _HEADERS = {
-    "Statement": ("Nomination", "Nominated kW", "Price, $/kW", "Event hours", "Expected kW", "Expected kW paid for energy", "Capacity payment", "Capacity penalty", "Energy payment", "Total"),
-    "Hours": ("Nomination", "Hour from (PT)", "Nominated W", "Delivered Wh", "Wh behind the ratio", "W behind the ratio", "Ratio", "Multiplier", "Hour's value", "Capacity", "Gas, $/MMBtu", "Ex-post, $/MWh", "P, $/kWh", "N, kWh", "D, kWh", "Energy"),
-    "SAs": ("Nomination", "SA", "Hour from (PT)", "Days used", "Sum over those days, Wh", "Adjustment hours that day, Wh", "Adjustment hours on those days, Wh", "Factor's numerator", "Factor's denominator", "Baseline, Wh", "Load, Wh", "Credited (0 if its trade is missing)", "Paid for energy", "Delivered Wh"),
+    "Statement": (
+        "Nomination", "Nominated kW", "Price, $/kW", "Event hours", "Expected kW", "Expected kW paid for energy",
+        "Capacity payment", "Capacity penalty", "Energy payment", "Total",
+    ),
+    "Hours": (
+        "Nomination", "Hour from (PT)", "Nominated W", "Delivered Wh", "Wh behind the ratio", "W behind the ratio",
+        "Ratio", "Multiplier", "Hour's value", "Capacity", "Gas, $/MMBtu", "Ex-post, $/MWh", "P, $/kWh", "N, kWh",
+        "D, kWh", "Energy",
+    ),
+    "SAs": (
+        "Nomination", "SA", "Hour from (PT)", "Days used", "Sum over those days, Wh",
+        "Adjustment hours that day, Wh", "Adjustment hours on those days, Wh", "Factor's numerator",
+        "Factor's denominator", "Baseline, Wh", "Load, Wh", "Credited (0 if its trade is missing)",
+        "Paid for energy", "Delivered Wh",
+    ),
     "Loads": ("SA", "Event day", "Day", "Role", *(f"Wh from {hour:02}:00" for hour in range(24))),
     "Rules": ("Rule", "Value", "Times the ratio", "Plus"),
 }  # fmt: skip

@@ -113,7 +113,10 @@ def send_termination_notice(aggregator: Aggregator, by: Actor) -> None:
     _tell(aggregator, f"{days}-day notice of termination", f"{money(amount)} is past due. {warning}", by)
     held = aggregator.memberships.filter(Membership.touching(by.today, None)).values("sa__customer")
     for customer in Customer.unscoped.filter(pk__in=held):
-        said = f"Your aggregator, {aggregator}, has an invoice past due. {warning} Your SAs would then leave its portfolio."
+        said = (
+            f"Your aggregator, {aggregator}, has an invoice past due. {warning} Your SAs would then leave its"
+            " portfolio."
+        )
         mail.notify(customer, f"{days}-day notice about {aggregator}", said, reverse("home"), by)
 
 
@@ -144,7 +147,7 @@ def obstacle_to_termination(aggregator: Aggregator, by: Actor) -> str:
     notice = _last_step(aggregator, Step.NOTICE)
     rules = rulebook().for_day(by.today)
     return ledger.obstacle_to_termination(
-        rules, account_of(aggregator), notice and notice.taken_on, deposited, by.today
+        rules, account_of(aggregator), notice.taken_on if notice else None, deposited, by.today
     )
 
 

@@ -1,6 +1,7 @@
 """Gathers a month's inputs for the tariff, and keeps the result as the running estimate."""
 
 from datetime import datetime
+from decimal import Decimal
 from typing import Any
 
 from django.db.models import QuerySet
@@ -113,7 +114,7 @@ def _save_estimate(
         events_counted=len(_events(aggregator, settlement.month, by.now)),
         computed_at=by.now,
         total=amounts.total,
-        difference=0,
+        difference=Decimal(0),
         flags=settlement.flags,
         **vars(amounts),
     )

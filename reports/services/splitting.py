@@ -22,7 +22,7 @@ from tariff.settlement import delivered_wh
 
 @dataclass
 class Part:
-    """`earned` is the customer's part of the statement. `passed_on` of it is theirs, and the aggregator keeps the rest."""
+    """`earned` is the customer's part of a statement. `passed_on` of it is theirs; the aggregator keeps the rest."""
 
     customer_id: int
     customer: str

@@ -117,9 +117,10 @@ def adjustment_advice(request: Request, month: Month) -> HttpResponseBase:
         for s, each in sums.items()
     ]
     lead = (
-        f"On each weekday without an event in the last {TRIAL_DAYS_BACK} days, both baselines were worked out as for an event from "
-        f"{hours.start}:00 to {hours.stop}:00, and compared with the true load. Error is the mean miss, and bias is its direction: "
-        f"above zero, the baseline runs high. The advice is the smaller error, and needs {LEAST_TRIAL_DAYS} such days."
+        f"On each weekday without an event in the last {TRIAL_DAYS_BACK} days, both baselines were worked out as for an"
+        f" event from {hours.start}:00 to {hours.stop}:00, and compared with the true load. Error is the mean miss, and"
+        " bias is its direction: above zero, the baseline runs high. The advice is the smaller error, and needs"
+        f" {LEAST_TRIAL_DAYS} such days."
     )
     context |= {"lead": lead, "changes": len(advice.advised_elections(workspace, sums))}
     empty = "No SA can be tried, or this rule set has no adjustment."

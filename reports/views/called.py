@@ -57,6 +57,9 @@ def event_sas(request: Request, pk: int) -> HttpResponseBase:
         CalledFilters,
         empty="It calls no SA.",
         prepare=with_baseline,
-        lead=f"Each baseline is the mean over {event.hours}, from the readings loaded so far and before any day-of adjustment.",
+        lead=(
+            f"Each baseline is the mean over {event.hours}, from the readings loaded so far and before any day-of"
+            " adjustment."
+        ),
         crumbs=[(str(event), event.get_absolute_url())],
     )

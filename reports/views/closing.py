@@ -65,5 +65,8 @@ def close_month(request: Request, month: Month) -> HttpResponse:
         due=due,
         stale=any(settling.is_stale(statement, request.now) for statement in statements),
         ended=request.today > month.last_day,
-        consequence="An issued statement never changes. It goes to the aggregator at once and is posted to its ledger. A correction makes a new revision.",
+        consequence=(
+            "An issued statement never changes. It goes to the aggregator at once and is posted to its ledger. A"
+            " correction makes a new revision."
+        ),
     )

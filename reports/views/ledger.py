@@ -138,7 +138,10 @@ def termination_notice(request: Request, code: str) -> HttpResponse:
         ledger.send_termination_notice(aggregator, request.actor)
         return done(request, "The notice is sent.", back)
 
-    said = f"{aggregator} and every customer in its portfolio are told that the agreement may be terminated unless it pays."
+    said = (
+        f"{aggregator} and every customer in its portfolio are told that the agreement may be terminated unless it"
+        " pays."
+    )
     return confirm_page(
         request,
         send,
@@ -194,7 +197,10 @@ def raise_dispute(request: Request, code: str, month: Month, revision: str, numb
             disputes.raise_dispute(line, data["amount"], data["text"], request.actor),
         )
 
-    lead = "A dispute does not pause an invoice. An amount that you deposit with the Commission is no ground for termination."
+    lead = (
+        "A dispute does not pause an invoice. An amount that you deposit with the Commission is no ground for"
+        " termination."
+    )
     return form_page(
         request,
         DisputeForm(*posted(request)),

@@ -54,7 +54,7 @@ def line_calling(request: Request, sa_id: str, day: date) -> StatementLine | Non
     if (member := own.select_related("nomination__submission__aggregator").first()) is None:
         return None
     event = member.nomination.events.filter(day=day, cancelled_at=None).first()
-    return event and current_line(request, member.nomination, event)
+    return current_line(request, member.nomination, event) if event else None
 
 
 def crumbs(statement: Statement, line: StatementLine | None = None) -> Crumbs:

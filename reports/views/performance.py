@@ -1,6 +1,5 @@
 """Who fell short in a month, and the season as a whole."""
 
-from collections import defaultdict
 from typing import Any
 
 import django_tables2 as tables
@@ -68,7 +67,7 @@ def season(request: Request) -> HttpResponse:
         if row.month.year == year
     ]
     months = {statement.pk: statement.month for statement in statements}
-    by_month = defaultdict(list, {month: [] for month in months.values()})
+    by_month: dict[Month, list[StatementLine]] = {month: [] for month in months.values()}
     for line in StatementLine.visible_to(request.user).filter(statement__in=months).defer("working", "members"):
         by_month[months[line.statement_id]].append(line)
     context = {

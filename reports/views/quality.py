@@ -40,6 +40,10 @@ def quality_list(request: Request) -> HttpResponseBase:
         TroubleTable,
         [trouble for trouble in found if kind in ("", trouble.kind) and words in trouble.sa_id],
         empty="No gap, flat line or spike.",
-        lead=f"Gaps, flat lines and spikes of SAs in a portfolio, over a baseline's look-back to {figures.day(last_day)}. Those that threaten an event or a baseline come first. Only the utility can correct readings.",
+        lead=(
+            "Gaps, flat lines and spikes of SAs in a portfolio, over a baseline's look-back to"
+            f" {figures.day(last_day)}. Those that threaten an event or a baseline come first. Only the utility can"
+            " correct readings."
+        ),
         filters_form=QualityFilters(request.GET),
     )

@@ -45,11 +45,9 @@ def _percents(request: Request, parts: list[splitting.Part]) -> dict[int, Decima
     for part in parts:
         typed = form.cleaned_data.get(f"share-{part.customer_id}")
         if (
-            percent := typed
-            if typed is not None
-            else form.cleaned_data.get("default")
-            if part.percent is None
-            else None
+            percent := (
+                typed if typed is not None else form.cleaned_data.get("default") if part.percent is None else None
+            )
         ) not in (None, part.percent):
             percents[part.customer_id] = percent
     return percents
@@ -60,7 +58,10 @@ def _act(request: Request, statement: Statement, parts: list[splitting.Part]) ->
         splitting.unpublish(statement, request.actor)
         return "Customers no longer see their parts of this month."
     if "publish" in request.POST:
-        return f"Published to {counted(splitting.publish(statement, request.actor), 'customer')}. Each sees only its own part."
+        return (
+            f"Published to {counted(splitting.publish(statement, request.actor), 'customer')}. Each sees only its own"
+            " part."
+        )
     splitting.set_shares(statement.aggregator, _percents(request, parts), request.actor)
     return "The shares are saved, and apply to every month that you split."
 
@@ -80,8 +81,9 @@ def split(request: Request, code: str, month: Month, revision: str) -> HttpRespo
         "kept": sum(part.kept for part in parts),
         "unset": sum(part.percent is None for part in parts),
         "published": len(published),
-        "out_of_date": published
-        and published != {part.customer_id: part.passed_on for part in parts if part.percent is not None},
+        "out_of_date": (
+            published and published != {part.customer_id: part.passed_on for part in parts if part.percent is not None}
+        ),
         **statement_context(request, statement),
     }
     title = f"{statement.aggregator}: {month.label}"

@@ -111,16 +111,19 @@ def statement_page(request: Request, code: str, month: Month, revision: str = ""
         "lacks": list(islice(missing.lacks(statement), MOST_LACKS_SHOWN)),
         "payment_due": deadlines.payment_due(statement.rules, month),
         "caveat": statement.rules.caveat(month),
-        "disputes": Dispute.visible_to(request.user)
-        .filter(line__statement__in=issued)
-        .select_related("line")
-        .defer("line__working", "line__members"),
+        "disputes": (
+            Dispute.visible_to(request.user)
+            .filter(line__statement__in=issued)
+            .select_related("line")
+            .defer("line__working", "line__members")
+        ),
     }
     return render(request, "reports/statement.html", context | statement_context(request, statement))
 
 
 def _download(statement: Statement, file_type: str) -> HttpResponseBase:
-    name = f"statement-{statement.aggregator.code}-{statement.month}-{f'r{statement.revision}' if statement.revision else 'estimate'}"
+    version = f"r{statement.revision}" if statement.revision else "estimate"
+    name = f"statement-{statement.aggregator.code}-{statement.month}-{version}"
     if file_type == "pdf":
         return attachment(f"{name}.pdf", statement_pdf(statement), "application/pdf")
     if file_type == "xlsx":

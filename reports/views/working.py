@@ -109,7 +109,7 @@ def event_page(
             event_url,
         )
         for m, baseline, load, delivered, any_, remark in zip(
-            nomination.members, *means, counted.any(axis=1).tolist(), remarks, strict=True
+            nomination.members, *means, np.asarray(counted.any(axis=1)).tolist(), remarks, strict=True
         )
     ]
     trail, title = (

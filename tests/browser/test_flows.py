@@ -40,6 +40,8 @@ def test_an_aggregator_follows_a_total_down_to_a_reading_and_passes_on_shares(ta
 
 def test_a_customer_signs_downloads_its_readings_and_withdraws_by_keyboard(tab):
     def press(label):
+        tab.sees(label)
+        tab.settle()
         for _ in range(80):
             tab.page.keyboard.press("Tab")
             if tab.page.evaluate("document.activeElement.innerText || ''").startswith(label):
@@ -48,6 +50,7 @@ def test_a_customer_signs_downloads_its_readings_and_withdraws_by_keyboard(tab):
 
     def sign():
         tab.main.get_by_label("Your full name").focus()
+        tab.settle()
         tab.page.keyboard.type("A. Customer\tOwner\n")
 
     tab.be("Customer")
@@ -91,6 +94,8 @@ def test_a_failed_or_signed_out_save_says_so_and_keeps_what_was_typed(tab):
     popup.value.wait_for_url(f"{tab.address}/")
     type_kw("79")
     tab.sees("Saved.")
+    tab.page.reload()
+    expect(field).to_have_value("79")
     assert all(re.search("422|401|DISCONNECTED|htmx:(sendError|afterRequest)", error) for error in tab.errors)
     tab.errors.clear()
 

@@ -140,7 +140,8 @@ def test_a_workbooks_own_dates_and_numbers_are_read_with_true_line_numbers():
 def test_every_bad_cell_is_named_at_once_even_after_a_cell_of_two_lines():
     content = (
         HEADER
-        + '0123456789,"Two\nlines",2015-07-14,1,1-4,yes\n1.23E+09,Acme,14/7/2015,1,1-4,yes\n0123456789,,2015-07-14,abc,1-4,maybe\n'
+        + '0123456789,"Two\nlines",2015-07-14,1,1-4,yes\n1.23E+09,Acme,14/7/2015,1,1-4,yes\n'
+        + "0123456789,,2015-07-14,abc,1-4,maybe\n"
     )
     assert [problem.partition(":")[0].removeprefix("file.csv, ") for problem in problems(content)] == [
         "line 4, column sa_id",

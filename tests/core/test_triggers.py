@@ -35,7 +35,10 @@ def test_an_issued_statement_never_changes(settled):
         "DELETE FROM reports_statementline",
         "UPDATE reports_linebaselines SET day = '2015-07-01'",
         "DELETE FROM reports_linebaselines",
-        "INSERT INTO reports_linebaselines (line_id, day, arrays) SELECT line_id, day, arrays FROM reports_linebaselines",
+        (
+            "INSERT INTO reports_linebaselines (line_id, day, arrays) SELECT line_id, day, arrays FROM"
+            " reports_linebaselines"
+        ),
     ):
         assert "never changes" in refused(sql)
     assert "append-only" in refused("DELETE FROM reports_ledgerentry")

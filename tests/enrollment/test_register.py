@@ -42,7 +42,11 @@ def test_a_column_that_the_file_lacks_is_left_alone_and_changes_are_told(world):
 
 
 def test_one_bad_row_stops_all_and_every_problem_is_listed(world):
-    rows = f"{HEADER},Load Zone,AutoDR\n0200000001,Elm,E-19,bundled,PGF1,no\n0200000002,Elm,E-19,other,PGF1,no\n0200000003,Elm,E-19,da,NP15,no\n0200000004,Elm,E-19,da,PGF1,yes\n{STORE},Elm,E-19,da,PGF1,no\n"
+    rows = (
+        f"{HEADER},Load Zone,AutoDR\n"
+        "0200000001,Elm,E-19,bundled,PGF1,no\n0200000002,Elm,E-19,other,PGF1,no\n"
+        f"0200000003,Elm,E-19,da,NP15,no\n0200000004,Elm,E-19,da,PGF1,yes\n{STORE},Elm,E-19,da,PGF1,no\n"
+    )
     page = words(world.staff.load_file("register-upload", rows))
     for said in (
         "4 problems",

@@ -87,7 +87,10 @@ METER_SAMPLES = {
     "rows": [start_of(name) for name in ("business.csv", "interval-ending.csv", "kw-newest-first.csv")],
     "days": [start_of("day-per-row-spring.csv")],
     "parts": [
-        b"Date,Start Time,Duration,Net kWh,tz\n11/1/15,1:00 AM,60,1,UTC\n11/1/15,1:00 AM,60,1,UTC\n3/8/15,2:00 AM,60,1,UTC\n",
+        (
+            b"Date,Start Time,Duration,Net kWh,tz\n11/1/15,1:00 AM,60,1,UTC\n11/1/15,1:00 AM,60,1,UTC\n3/8/15,2:00"
+            b" AM,60,1,UTC\n"
+        ),
         b"Date,HE,kW\n11/1/15,2,1\n11/1/15,25,1\n",
     ],
     "xml": [(DATA / "meter-files/two-flows.xml").read_bytes()],

@@ -16,7 +16,8 @@ OASIS = "INTERVALSTARTTIME_GMT,INTERVALENDTIME_GMT,NODE,MARKET_RUN_ID,LMP_TYPE,M
 def oasis(minutes, values, node="DLAP_PGAE-APND", kind="LMP"):
     stamp = "2015-07-15T{:02}:{:02}:00-00:00".format
     return "".join(
-        f"{stamp(*divmod(1260 + n * minutes, 60))},{stamp(*divmod(1260 + (n + 1) * minutes, 60))},{node},RTM,{kind},{v}\n"
+        f"{stamp(*divmod(1260 + n * minutes, 60))},{stamp(*divmod(1260 + (n + 1) * minutes, 60))},"
+        f"{node},RTM,{kind},{v}\n"
         for n, v in enumerate(values)
     )
 

@@ -51,7 +51,9 @@ def test_the_deadline_is_the_end_of_its_day(metered, now, taken):
     metered.travel(now)
     assert ("are fixed" not in words(submit(metered))) is taken
     assert Submission.unscoped.exists() is taken
-    assert (metered.manager.htmx("edit-rows", JULY).status_code == 200) is taken
+    edit = {f"{STORE}-option": "day-of", f"{STORE}-product": "1-4", f"{STORE}-expected_kw": 7}
+    metered.manager.htmx("edit-rows", JULY, row=STORE, state=f"a page:{metered.workspace().revision}", **edit)
+    assert (metered.workspace().rows[STORE].settings.expected_kw == 7) is taken
 
 
 @pytest.mark.parametrize(("month", "taken"), [(Month(2015, 10), True), (Month(2015, 11), False)])

@@ -186,8 +186,14 @@ def test_an_edited_file_is_previewed_and_applied(metered):
 
 
 def test_the_incumbents_columns_are_read_and_rows_without_a_yes_are_named(metered):
-    header = "Service Agreement,Product,Baseline Option,Nominate,Monthly Portfolio Nomination MW,Tech Potential KW,External ID\n"
-    content = f"{header}{STORE},CBP Day-Of 1-4 Hour,Adjusted,Yes,0.15,100,Fresno\n{PLANT},DO 1-4,Unadjusted,Yes,0.15,80,Fresno\n{PUMP},1-4,No,,0.02,20,East\n"
+    header = (
+        "Service Agreement,Product,Baseline Option,Nominate,Monthly Portfolio Nomination MW,Tech Potential KW,External"
+        " ID\n"
+    )
+    content = (
+        f"{header}{STORE},CBP Day-Of 1-4 Hour,Adjusted,Yes,0.15,100,Fresno\n{PLANT},DO"
+        f" 1-4,Unadjusted,Yes,0.15,80,Fresno\n{PUMP},1-4,No,,0.02,20,East\n"
+    )
     assert f"{PUMP}: Line 4: its Nominate cell is empty" in words(
         metered.manager.send("draft-upload", JULY, file=upload(content))
     )

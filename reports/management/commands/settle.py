@@ -62,7 +62,10 @@ class Command(PortalCommand):
         self.say(
             *filter(
                 None,
-                [not options["rules"] and rules.caveat(month), not settled and f"{month.label} has no nominations."],
+                [
+                    "" if options["rules"] else rules.caveat(month),
+                    "" if settled else f"{month.label} has no nominations.",
+                ],
             )
         )
         self._print(options["format"], month, rules.name, settled)
@@ -90,7 +93,7 @@ class Command(PortalCommand):
             self.table(
                 ("nomination", "kW", *records.AMOUNTS, "flags"),
                 [
-                    [name, kw, *(money(amounts and getattr(amounts, each)) for each in records.AMOUNTS), flags]
+                    [name, kw, *(money(getattr(amounts, each, None)) for each in records.AMOUNTS), flags]
                     for name, kw, amounts, flags in [*lines, ("Total", "", settlement.amounts, "")]
                 ],
             )
