@@ -1,5 +1,6 @@
 """The `cbp-portal` command, which `manage.py` also runs."""
 
+import gc
 import os
 import sys
 
@@ -9,6 +10,9 @@ def main() -> None:
     # Settings choose the database as they load, so the demo must be known before Django starts.
     if sys.argv[1:2] == ["demo"]:
         os.environ["CBP_DEMO"] = "empty" if "--empty" in sys.argv else "filled"
+
+    # Settling and importing make millions of small objects and few cycles.
+    gc.set_threshold(100_000)
 
     from django.core.management import execute_from_command_line
 

@@ -5,6 +5,7 @@ import io
 import re
 import zipfile
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -36,7 +37,7 @@ class Grid(Protocol):
         """The first rows."""
 
     def blocks(self, after_line: int, width: int) -> Iterator[pl.DataFrame]:
-        """The rows below a line, in columns named "0", "1", ..., then SPILL and LINE."""
+        """The rows below a line, in columns "0", "1", ..., SPILL and LINE. Cells are trimmed, and null if empty."""
 
 
 def grids(source: Source) -> list[list[Grid]]:
@@ -60,7 +61,21 @@ def _schema(width: int) -> dict[str, type[pl.String]]:
 
 def _frame(rows: Iterable[Line], width: int) -> pl.DataFrame:
     padded = [[*cells[:width], *[""] * (width - len(cells)), "".join(cells[width:]), line] for line, cells in rows]
-    return pl.DataFrame(padded, schema={**_schema(width), LINE: pl.UInt32}, orient="row")
+    return _trimmed(pl.DataFrame(padded, schema={**_schema(width), LINE: pl.UInt32}, orient="row"))
+
+
+def _trimmed(frame: pl.DataFrame) -> pl.DataFrame:
+    cells = [pl.col(name).str.strip_chars() for name in frame.columns if name != LINE]
+    return frame.with_columns(pl.when(cell.str.len_bytes() > 0).then(cell) for cell in cells)
+
+
+def _one_ahead(frames: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    """Reads and splits the next block on another core while the caller works on this one."""
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(next, frames, None)
+        while (frame := coming.result()) is not None:
+            coming = reader.submit(next, frames, None)
+            yield frame
 
 
 @dataclass
@@ -82,6 +97,9 @@ class _Delimited:
         return rows
 
     def blocks(self, after_line: int, width: int) -> Iterator[pl.DataFrame]:
+        return _one_ahead(self._blocks(after_line, width))
+
+    def _blocks(self, after_line: int, width: int) -> Iterator[pl.DataFrame]:
         blocks, line = line_blocks(self.source, BLOCK_BYTES, self.notes), 1
         for block in blocks:
             while line <= after_line and block:
@@ -98,10 +116,12 @@ class _Delimited:
         content = self.separator.encode() * width + b"\n" + block
         options = {"has_header": False, "separator": self.separator, "quote_char": None, "schema": _schema(width)}
         try:
-            return pl.read_csv(content, **options).slice(1)  # type: ignore[arg-type]
+            frame = pl.read_csv(content, **options).slice(1)  # type: ignore[arg-type]
         except pl.exceptions.PolarsError:  # some row runs past the spill column
             lines = block.decode().split("\n")[:-1]
             return _frame(((0, line.split(self.separator)) for line in lines), width).drop(LINE)
+        spaced = not block.isascii() or any(space in block for space in b" \t\v\f" if chr(space) != self.separator)
+        return _trimmed(frame) if spaced else frame
 
     def _quoted(self, blocks: Iterable[bytes], first_line: int, width: int) -> Iterator[pl.DataFrame]:
         """Slower, but follows a quoted cell over line ends and so keeps line numbers true."""
@@ -143,7 +163,7 @@ class _Sheet:
         names = self.cells.columns
         spill = pl.concat_str([pl.lit(""), *names[width:]], ignore_nulls=True).alias(SPILL)
         frame = self.cells.select(*(pl.col(name).alias(str(i)) for i, name in enumerate(names[:width])), spill)
-        yield from frame.with_row_index(LINE, 1).slice(after_line).iter_slices(200_000)
+        yield from _trimmed(frame).with_row_index(LINE, 1).slice(after_line).iter_slices(200_000)
 
 
 def _sheets(source: Source) -> Iterator[_Sheet]:

@@ -57,41 +57,56 @@ class Table:
         """Trimmed cells in columns "0", "1", ..., with null for an empty one, and LINE."""
         names = [str(i) for i in range(len(self.header))]
         for frame in self.grid.blocks(self.header_line, len(names)):
-            trimmed = [pl.col(name).str.strip_chars() for name in [*names, SPILL]]
-            frame = frame.select(LINE, *(pl.when(cell.str.len_bytes() > 0).then(cell) for cell in trimmed))
-            frame = self._without(frame, pl.all_horizontal(pl.col(names).is_null()) & pl.col(SPILL).is_null())
-            frame = self._without(frame, self._repeats())
-            longest = pl.max_horizontal(pl.col(names).str.len_bytes())
-            for broken, said in (
-                (
-                    pl.col(SPILL).is_not_null(),
-                    "This row has more cells than the header. Quote a cell that holds a comma.",
-                ),
-                (
-                    longest > limits.CELL_CHARACTERS,
-                    f"A cell is longer than the limit of {limits.CELL_CHARACTERS:,} characters.",
-                ),
-            ):
-                lines = frame.select(pl.col(LINE).filter(broken)).to_series()
-                problems += [self.problem(said, line) for line in lines.head(limits.PROBLEMS)]
-                frame = self._without(frame, broken) if len(lines) else frame
+            if not self._is_plain(frame):
+                frame = self._cleaned(frame, names, problems)
             if frame.height:
                 yield frame.drop(SPILL)
             if len(problems) >= limits.PROBLEMS:
                 return
+
+    def _is_plain(self, frame: pl.DataFrame) -> bool:
+        """A quick test that passes nearly every block of a large file, and no block that needs cleaning."""
+        if frame["0"].has_nulls() or frame[SPILL].count():
+            return False
+        firsts = {row[0].strip() for row in self._above if row[0].strip()}
+        return not any((frame["0"] == first).any() for first in firsts) and not any(
+            (frame[str(at)].str.len_bytes() > limits.CELL_CHARACTERS).any() for at in range(len(self.header))
+        )
+
+    def _cleaned(self, frame: pl.DataFrame, names: list[str], problems: list[Problem]) -> pl.DataFrame:
+        frame = self._without(frame, pl.all_horizontal(pl.col(names).is_null()) & pl.col(SPILL).is_null())
+        frame = self._without(frame, self._repeats())
+        longest = pl.max_horizontal(pl.col(names).str.len_bytes())
+        for broken, said in (
+            (
+                pl.col(SPILL).is_not_null(),
+                "This row has more cells than the header. Quote a cell that holds a comma.",
+            ),
+            (
+                longest > limits.CELL_CHARACTERS,
+                f"A cell is longer than the limit of {limits.CELL_CHARACTERS:,} characters.",
+            ),
+        ):
+            lines = frame.select(pl.col(LINE).filter(broken)).to_series()
+            problems += [self.problem(said, line) for line in lines.head(limits.PROBLEMS)]
+            frame = self._without(frame, broken) if len(lines) else frame
+        return frame
 
     @staticmethod
     def _without(frame: pl.DataFrame, unwanted: pl.Expr) -> pl.DataFrame:
         found = frame.select(unwanted.fill_null(False)).to_series()
         return frame.filter(~found) if found.any() else frame
 
+    @property
+    def _above(self) -> list[list[str]]:
+        return [row for row in [self.header, *self.preamble][:20] if any(row)] if self.header_line else []
+
     def _repeats(self) -> pl.Expr:
         """Rows that repeat the header or the preamble, as where two files were pasted together."""
         width = len(self.header)
-        above = [self.header, *self.preamble] if self.header_line else []
         repeats = [
             pl.all_horizontal(pl.col(str(i)).eq_missing(cell.strip() or None) for i, cell in enumerate(row[:width]))
-            for row in ([*row, *[""] * width] for row in above[:20] if any(row))
+            for row in ([*row, *[""] * width] for row in self._above)
         ]
         return pl.any_horizontal(repeats) if repeats else pl.col(LINE).is_null()
 

@@ -3,6 +3,8 @@
 import codecs
 from collections.abc import Iterator
 
+import numpy as np
+
 from core.tables import limits
 from core.tables.sources import Source
 
@@ -42,7 +44,7 @@ def line_blocks(source: Source, size: int, notes: list[str]) -> Iterator[bytes]:
             block, seen = _as_utf8(source, block.replace(codecs.BOM_UTF8, b""), seen, line)
             if seen == "cp1252" and WINDOWS_NOTE not in notes:
                 notes.append(WINDOWS_NOTE)
-        line += block.count(b"\n")
+        line += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))  # much faster than bytes.count
         yield block
 
 

@@ -26,6 +26,12 @@ class Lookup:
         self._texts, self._results = pl.Series([], dtype=pl.String), pl.Series([], dtype=pl.Int64)
 
     def __call__(self, column: pl.Series) -> Integers:
+        if len(column) > 1000 and column.head(1000).n_unique() < 10:  # sorted by this column, so in long runs
+            runs = column.rle().struct
+            return np.repeat(self._look_up(runs.field("value")), runs.field("len").to_numpy())
+        return self._look_up(column)
+
+    def _look_up(self, column: pl.Series) -> Integers:
         if len(self._texts) > 500_000:
             self._texts, self._results = self._texts.clear(), self._results.clear()
         found = column.replace_strict(self._texts, self._results, default=None, return_dtype=pl.Int64)

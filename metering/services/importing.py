@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
+from itertools import chain
 from typing import Any
 
 from django.db import DatabaseError, InterfaceError, connection, transaction
@@ -19,6 +20,7 @@ from metering.readers.records import Choices
 from metering.services.preparing import Days, PreparedFile, prepared
 
 ABANDONED_AFTER = timedelta(hours=1)
+ROWS_A_STATEMENT = 160  # within SQLite's oldest limit of 999 parameters
 _COLUMNS = "reading_import_id, sa_id, day, minutes, packed, estimated"
 
 
@@ -78,7 +80,8 @@ def _open_import(file: PreparedFile, by: Actor, key: str) -> ReadingImport:
 @transaction.atomic
 def _write(imports: list[ReadingImport], days: Days) -> None:
     ReadingImport.unscoped.filter(pk__in=[i.pk for i in imports]).update(staged_at=clock.wall_time())
-    rows: list[tuple[Any, ...]] = [(imports[-1].pk, sa_id, day.isoformat(), *rest) for sa_id, day, *rest in days]
+    pk = imports[-1].pk
+    rows: list[tuple[Any, ...]] = [(pk, *day) for day in days]
     with connection.cursor() as cursor:
         if connection.vendor == "postgresql":
             with (
@@ -88,9 +91,10 @@ def _write(imports: list[ReadingImport], days: Days) -> None:
                 for row in rows:
                     copy.write_row(row)
         else:
-            cursor.executemany(
-                f"INSERT INTO {MeterDay._meta.db_table} ({_COLUMNS}) VALUES (%s, %s, %s, %s, %s, %s)", rows
-            )
+            for start in range(0, len(rows), ROWS_A_STATEMENT):
+                some = rows[start : start + ROWS_A_STATEMENT]
+                values = ", ".join(["(%s, %s, %s, %s, %s, %s)"] * len(some))
+                cursor.execute(f"INSERT INTO {MeterDay._meta.db_table} ({_COLUMNS}) VALUES {values}", [*chain(*some)])
 
 
 @in_turn()

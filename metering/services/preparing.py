@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from decimal import Decimal
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +28,8 @@ from metering.readers.spool import Spool
 from tariff.months import DAY, spoken
 
 DAYS_AHEAD = 366
-Days = list[tuple[str, date, int, bytes, bytes | None]]
+Days = list[tuple[str, str, int, bytes, bytes | None]]
+_as_text = cache(date.isoformat)
 
 
 @dataclass
@@ -221,7 +223,7 @@ class _Preparer:
                     | ((intervals.end > low) & (intervals.start < high))
                 )
                 intervals = intervals.at(np.isin(intervals.day_numbers, intervals.day_numbers[changes]))
-            days += [(sa_id, *day) for day in pack_days(intervals)]
+            days += [(sa_id, _as_text(day), *rest) for day, *rest in pack_days(intervals)]
         return days
 
 

@@ -5,7 +5,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.support.browser import Tab
-from tests.support.processes import Installation
+from tests.support.processes import Installation, needs
 
 NAMES = (
     "chromium",
@@ -19,10 +19,7 @@ expect.set_options(timeout=30_000)
 
 @pytest.fixture(scope="module")
 def browser():
-    if not CHROMIUM:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(
-            "Chromium is not on the PATH, and CBP_TEST_CHROMIUM is not set."
-        )
+    needs(CHROMIUM, "Chromium (on the PATH, or named by CBP_TEST_CHROMIUM)")
     with sync_playwright() as playwright:
         quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
         yield playwright.chromium.launch(executable_path=CHROMIUM, args=quiet)

@@ -51,7 +51,9 @@ def test_a_customer_signs_downloads_its_readings_and_withdraws_by_keyboard(tab):
     def sign():
         tab.main.get_by_label("Your full name").focus()
         tab.settle()
-        tab.page.keyboard.type("A. Customer\tOwner\n")
+        for typed, then in (("A. Customer", "Tab"), ("Owner", "Enter")):
+            tab.page.keyboard.type(typed)
+            tab.page.keyboard.press(then)
 
     tab.be("Customer")
     press("Read it")

@@ -42,9 +42,7 @@ class Tab:
             expect(self.main.locator(".chart .legendtext").filter(has_text=line).first).to_be_visible()
 
     def settle(self):
-        """Waits until the page is loaded and painted, before which Chromium drops key presses, and htmx is idle."""
         self.page.wait_for_load_state()
-        self.page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
         expect(self.page.locator(".htmx-request, .htmx-settling")).to_have_count(0)
 
     def move_clock(self, stop):

@@ -159,7 +159,7 @@ class World:
     def membership(self, sa_id):
         return Membership.unscoped.filter(sa=sa_id).latest("approved_on")
 
-    def file(self, aggregator, action, *sa_ids, attested=True, **typed):
+    def file(self, aggregator, action, *sa_ids, attested=True, key="", **typed):
         sas = ServiceAgreement.unscoped.in_bulk(sa_ids)
         blank = {"site_name": "", "address": "", "city": "", "customer_email": ""}
         rows = [
@@ -173,7 +173,7 @@ class World:
             )
             for n, s in enumerate(sa_ids, 1)
         ]
-        key = f"{NoticeLine.unscoped.count()}"
+        key = key or f"{NoticeLine.unscoped.count()}"
         return filing.file_notices(
             aggregator, rows, filing.Signature("A. Manager", "Lead"), key, self.by, supplier_arranged=attested
         )[0]

@@ -1,0 +1,52 @@
+"""`make bench`. docs/performance.md gives the method and the figures."""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks import commands
+from benchmarks.installation import Installation, installation
+from benchmarks.program import MONTH, Program
+
+PARTS = ("commands", "pages", "crowd", "scale")
+CROWD = Program(sas=400, aggregators=50, prefix=2)
+
+
+def _inside(portal: Installation, *arguments: object) -> None:
+    subprocess.run([sys.executable, "-m", "benchmarks.inside", *map(str, arguments)], env=portal.env, check=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS[:3], help="scale runs only when named")
+    parser.add_argument("--sas", type=int, default=5000)
+    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--postgres", metavar="URL", default="", help="measure on this server too")
+    options = parser.parse_args()
+    program = Program(options.sas)
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        folder = program.write(scratch / "program")
+        if "commands" in options.only:
+            commands.measure(program, folder, options.postgres, options.runs)
+        if "scale" in options.only:
+            commands.measure_scale(program, folder)
+        if "crowd" in options.only:
+            CROWD.write(scratch / "crowd")
+            program.write_readings(scratch / "corrections.csv", seed=2)
+        for postgres in dict.fromkeys(["", options.postgres]) if {"pages", "crowd"} & set(options.only) else ():
+            print(f"\n## On {'PostgreSQL' if postgres else 'SQLite'}", flush=True)
+            with installation(postgres) as portal:
+                portal.manage("import_program", folder)
+                portal.manage("settle", MONTH, "--issue")
+                if "pages" in options.only:
+                    _inside(portal, "pages", *program.codes)
+                if "crowd" in options.only:
+                    portal.manage("import_program", scratch / "crowd")
+                    _inside(portal, "crowd", scratch / "corrections.csv", *CROWD.codes)
+
+
+if __name__ == "__main__":
+    main()
