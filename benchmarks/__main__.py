@@ -18,13 +18,28 @@ def _inside(portal: Installation, *arguments: object) -> None:
     subprocess.run([sys.executable, "-m", "benchmarks.inside", *map(str, arguments)], env=portal.env, check=True)
 
 
+def _advice(folders: list[Path]) -> None:
+    with installation() as portal:
+        _inside(portal, "advice", "The demo", "fill")
+    for folder in folders:
+        with installation() as portal:
+            portal.manage("import_program", folder)
+            _inside(portal, "advice", folder.name)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS[:3], help="scale runs only when named")
     parser.add_argument("--sas", type=int, default=5000)
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--postgres", metavar="URL", default="", help="measure on this server too")
+    parser.add_argument(
+        "--advice", nargs="*", type=Path, metavar="FOLDER", help="instead, try the advice on the demo and these"
+    )
     options = parser.parse_args()
+    if options.advice is not None:
+        _advice(options.advice)
+        return
     program = Program(options.sas)
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)

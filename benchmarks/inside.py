@@ -1,4 +1,4 @@
-"""Runs `pages` or `crowd` inside the installation that the environment names."""
+"""Runs `pages`, `crowd` or `advice` inside the installation that the environment names."""
 
 import os
 import sys

@@ -1,5 +1,6 @@
 """Runs the web server in this process, and the embedded worker beside it."""
 
+import gc
 import os
 import signal
 import socket
@@ -69,6 +70,7 @@ def serve(listener: socket.socket, announce: Callable[[str], None]) -> None:
         signal.signal(number, signal.default_int_handler)
     with _embedded_worker() if settings.EMBEDDED_QUEUE else nullcontext():
         get_resolver().url_patterns  # noqa: B018 (imports every page before the first visitor comes)
+        gc.freeze()  # or every full collection would walk all that was imported, in the middle of a request
         server = waitress.create_server(
             get_wsgi_application(),
             sockets=[listener],

@@ -54,7 +54,6 @@ INSTALLED_APPS = [
     "django_filters",
     "django_htmx",
     "django_tables2",
-    "ninja",
 ]
 
 MIDDLEWARE = [

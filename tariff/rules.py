@@ -91,13 +91,17 @@ class Events(Section):
 
 
 class Baseline(Section):
-    method: Literal["each-sa-mean", "group-highest"]
+    method: str
     similar_days: PositiveInt
     highest_days: PositiveInt | None = None
     lookback_days: Annotated[int, Field(ge=1, le=366)]
 
     @model_validator(mode="after")
     def _days_fit(self) -> Self:
+        from tariff.similar_days import METHODS  # which imports this module
+
+        if self.method not in METHODS:
+            raise ValueError(f"method must be one of {', '.join(METHODS)}")
         if (self.method == "group-highest") != (self.highest_days is not None):
             raise ValueError("highest_days goes with the method group-highest, and only with it")
         if not self.days_averaged <= self.similar_days <= self.lookback_days:

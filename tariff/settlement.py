@@ -86,6 +86,15 @@ def delivered_wh(rules: RuleSet, nomination: Nomination, call: Call, group: Base
     return group.drop_wh * np.array([member.bundled or not untraded for member in nomination.members])[:, None]
 
 
+def delivered_in_event_hours(settlement: Settlement, line: Line) -> Integers:
+    """A row for each member, and a column for each of the line's event hours."""
+    by_call = [np.zeros((len(line.nomination.members), 0), np.int64)]
+    for call in line.calls:
+        group = settlement.baselines[line.nomination.name, call.event.day]
+        by_call.append(delivered_wh(settlement.rules, line.nomination, call, group)[:, call.event.hours])
+    return np.hstack(by_call)
+
+
 def _measure(rules: RuleSet, nomination: Nomination, call: Call, group: Baselines) -> Iterator[_Measured]:
     delivered, counted = delivered_wh(rules, nomination, call, group), group.counted
     paid_for_energy = [member.bundled or rules.energy.needs_trade for member in nomination.members]

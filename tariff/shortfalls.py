@@ -14,7 +14,7 @@ from tariff.exact import Integers, cents
 from tariff.payments import capacity_hour, energy_hour
 from tariff.results import Hour, Line, Settlement
 from tariff.rules import RuleSet
-from tariff.settlement import delivered_wh
+from tariff.settlement import delivered_in_event_hours
 from tariff.terms import Member
 
 
@@ -75,13 +75,7 @@ def deliveries(settlement: Settlement) -> Iterator[Delivery]:
             pooled_value[hour.day, hour.hour] += hour.capacity.value
     for line in (line for line in settlement.lines if line.calls):
         nomination = line.nomination
-        by_call = [
-            delivered_wh(settlement.rules, nomination, call, settlement.baselines[nomination.name, call.event.day])[
-                :, call.event.hours
-            ]
-            for call in line.calls
-        ]
-        results = _LineResults(settlement.rules, line, np.hstack(by_call), pooled_value)
+        results = _LineResults(settlement.rules, line, delivered_in_event_hours(settlement, line), pooled_value)
         expected = np.array([int(member.expected_kw * 1000) for member in nomination.members])
         totals = results.delivered_wh.sum(axis=1).tolist()
         short = np.maximum(expected[:, None] - results.delivered_wh, 0).sum(axis=1).tolist()

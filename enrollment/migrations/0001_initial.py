@@ -451,4 +451,8 @@ class Migration(migrations.Migration):
                 models.F("sa"), models.F("kind"), models.F("month"), name="one_zone_change_a_month"
             ),
         ),
+        migrations.AddIndex(
+            model_name="membership",
+            index=models.Index(fields=["sa", "aggregator"], name="membership_of_sa_with"),
+        ),
     ]

@@ -19,6 +19,8 @@ class Membership(Scoped):
     last_day = models.DateField(null=True)  # the earliest of its departures
 
     class Meta:
+        # Scoping asks this of each meter-day. Without it SQLite walks the aggregator's whole portfolio each time.
+        indexes = [models.Index(fields=["sa", "aggregator"], name="membership_of_sa_with")]
         constraints = [
             models.CheckConstraint(
                 condition=Q(last_day=None) | Q(last_day__gte=F("approved_on")), name="membership_runs_forward"

@@ -8,12 +8,14 @@ from ninja.errors import HttpError, ValidationError
 from core.errors import Refusal
 from core.web.access import public
 from portal.api import enrollment, nominations, readings, reports
+from portal.api.reference import Reference
 from tariff.rulebook import NoRuleSet
 
 api = NinjaAPI(
     title="CBP Portal API",
     version="1",
     urls_namespace="api",
+    docs=Reference(),
     description="Make a token on your account page, and send it as `Authorization: Bearer TOKEN`.",
 )
 for module in (enrollment, nominations, readings, reports):

@@ -169,7 +169,7 @@ class Job(Schema):
 
 
 class BaselineDay(Schema):
-    date: Day
+    date: date
     verdict: str
 
 

@@ -1,5 +1,6 @@
 """Gathers a month's inputs for the tariff, and keeps the result as the running estimate."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
 from typing import Any
@@ -46,7 +47,12 @@ def _events(aggregator: Aggregator, month: Month, now: datetime) -> list[Event]:
 
 def compute(aggregator: Aggregator, month: Month, now: datetime, rules: RuleSet | None = None) -> Settlement:
     """Stores nothing. With `rules`, the same nominations and calls are settled under that rule set."""
-    rules = rules or rulebook().for_month(month)
+    return compute_under([rules or rulebook().for_month(month)], aggregator, month, now)[0]
+
+
+def compute_under(
+    rule_sets: Sequence[RuleSet], aggregator: Aggregator, month: Month, now: datetime
+) -> list[Settlement]:
     submission = aggregator.submissions.filter(month=month, standing=True).first()
     nominations = submission.as_terms() if submission else []
     events = _events(aggregator, month, now)
@@ -54,8 +60,10 @@ def compute(aggregator: Aggregator, month: Month, now: datetime, rules: RuleSet 
     calls = [Call(event.as_terms(), event.pk in untraded) for event in events]
     called = [n for n in nominations if any(call.event.calls(n.option, n.product, n.zone) for call in calls)]
     days = [event.day for event in events] or [month.first_day]
-    history = history_for(rules, [member.sa_id for n in called for member in n.members], min(days), max(days))
-    return settle(rules, month, nominations, calls, history, market_prices(month), direct=aggregator.direct)
+    furthest = max(rule_sets, key=lambda rules: rules.baseline.lookback_days)
+    history = history_for(furthest, [member.sa_id for n in called for member in n.members], min(days), max(days))
+    prices = market_prices(month)
+    return [settle(rules, month, nominations, calls, history, prices, direct=aggregator.direct) for rules in rule_sets]
 
 
 def latest(aggregator: Aggregator, month: Month) -> Statement | None:

@@ -17,7 +17,7 @@ from enrollment.models import Aggregator, Customer, ServiceAgreement
 from reports.models import CustomerShare, PublishedPart, Statement
 from reports.working import settlement_of
 from tariff.exact import cents
-from tariff.settlement import delivered_wh
+from tariff.settlement import delivered_in_event_hours
 
 
 @dataclass
@@ -62,21 +62,14 @@ def parts(statement: Statement) -> list[Part]:
     for line in settlement.lines:
         assert line.amounts
         nomination = line.nomination
-        by_call = [
-            delivered_wh(settlement.rules, nomination, call, settlement.baselines[nomination.name, call.event.day])[
-                :, call.event.hours
-            ]
-            .sum(axis=1)
-            .tolist()
-            for call in line.calls
-        ]
+        by_member = delivered_in_event_hours(settlement, line).sum(axis=1).tolist()
         delivered: dict[int, int] = defaultdict(int)
         expected: dict[int, int] = defaultdict(int)
         for row, member in enumerate(nomination.members):
             pk, name = holders[member.sa_id]
             if pk not in found:
                 found[pk] = Part(pk, name, percents.get(pk))
-            delivered[pk] += sum(each[row] for each in by_call)
+            delivered[pk] += by_member[row]
             expected[pk] += int(member.expected_kw * 1000)
         positive = {pk: max(wh, 0) for pk, wh in delivered.items()}
         for pk, amount in apportion(line.amounts.total, positive if any(positive.values()) else expected).items():

@@ -140,10 +140,8 @@ def what_if(request: Request, code: str, month: Month, revision: str) -> HttpRes
     aggregator = statement.aggregator
 
     def under_each() -> dict[str, tuple[dict[str, Amounts | None], Amounts | None]]:
-        settled = {rules.name: settling.compute(aggregator, month, request.now, rules) for rules in book.rule_sets}
-        return {
-            name: ({line.nomination.name: line.amounts for line in s.lines}, s.amounts) for name, s in settled.items()
-        }
+        settled = settling.compute_under(book.rule_sets, aggregator, month, request.now)
+        return {s.rules.name: ({line.nomination.name: line.amounts for line in s.lines}, s.amounts) for s in settled}
 
     results = inputs.remembered(
         f"what-if:{aggregator.pk}:{month}", request.now.replace(minute=0, second=0, microsecond=0), under_each

@@ -175,4 +175,7 @@ def test_baselines_and_statements(settled):
 
 
 def test_the_docs_page_loads_nothing_from_elsewhere(db):
-    assert not re.search(r'(src|href)="(https?:)?//', Visitor().open("api:openapi-view").content.decode())
+    page = Visitor().open("api:openapi-view").content.decode()
+    assert not re.search(r'(src|href)="(https?:)?//', page)
+    assert "PUT /api/v1/nominations/{month}" in page
+    assert set(re.findall(r'href="#(\w+)"', page)) <= set(re.findall(r'id="(\w+)"', page))

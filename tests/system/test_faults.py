@@ -20,10 +20,10 @@ JULY_TOTAL = "1711.10"
 class Running:
     """A served installation. With a broker it has two workers and a scheduler; without, the embedded worker."""
 
-    def __init__(self, portal, scene, gate=""):
+    def __init__(self, portal, scene, gate="", real_clock=False):
         self.portal, self.tokens = portal, portal.scene(scene)
         portal.env["CBP_TEST_GATE"] = gate
-        self.address = portal.serve("serve")
+        self.address = portal.serve("serve", *["--settings", "portal.settings"] * real_clock)
         self.http = requests.Session()
         self.http.trust_env = False
         celery = "celery", "--app", "portal.celery"
@@ -133,7 +133,7 @@ def test_redis_down_then_back(tmp_path, on_redis, redis):
 @pytest.mark.parametrize("gate", [BEFORE_PUBLISHING, WHILE_ISSUING])
 def test_the_database_connection_drops(tmp_path, on_redis, postgres, gate):
     with staged(tmp_path, **on_redis) as portal:
-        running = Running(portal, "august", gate=gate)
+        running = Running(portal, "august", gate=gate, real_clock=True)  # the demo's is in the database
         job = running.upload() if gate == BEFORE_PUBLISHING else portal.scene("issue_july_later")
         portal.held()
         postgres.stop()
@@ -160,7 +160,7 @@ def test_an_event_notice_reaches_a_mail_server_that_was_down(tmp_path):
         with server:
             wait_for(lambda: all(sent for (sent,) in notices("sent_at")), "every notice to be sent")
         expected = notices("to", "subject")
-        received = [[mail["To"], mail["Subject"]] for mail in server.received]
+        received = [[mail["To"], mail["Subject"].strip()] for mail in server.received]
         assert sorted(each for each in received if each in expected) == sorted(expected)
         assert {"alder@example.com", "alder@text.example.com", "birch@example.com"} <= {to for to, _ in expected}
         texted = next(mail for mail in server.received if mail["To"] == "alder@text.example.com")

@@ -67,6 +67,7 @@ def test_a_rule_set_says_when_it_runs_past_the_filings():
         ('"1-4" = [1, 4]', '"1-4" = [5, 4]', "least hours"),
         ("pooled = true", "poooled = true", "Extra inputs"),
         ('method = "each-sa-mean"', 'method = "group-highest"', "highest_days"),
+        ('method = "each-sa-mean"', 'method = "median"', "one of each-sa-mean, group-highest"),
     ],
 )
 def test_a_rule_file_is_checked_on_load(old, new, cause):
