@@ -31,7 +31,7 @@ class Manager(requests.Session):
         return self.get(self.address + path, headers=headers)
 
     def submit(self, path: str, data: dict[str, Any], **headers: str) -> requests.Response:
-        return self.post(self.address + path, data, headers={"X-CSRFToken": self.cookies["csrftoken"], **headers})
+        return self.post(self.address + path, data, headers={"X-CSRFToken": str(self.cookies["csrftoken"]), **headers})
 
     def edit(self, sa_id: str, kw: int, state: str) -> requests.Response:
         settings = {"nominate": "on", "option": "day-of", "product": "1-4", "expected_kw": kw}

@@ -21,7 +21,7 @@ def main() -> None:
 
     # Containers run as root, and the warning is about a broker's messages, which here only this user can write.
     warnings.filterwarnings("ignore", message="You're running the worker with superuser")
-    EmbeddedService(app, thread=True, max_interval=1).start()
+    EmbeddedService(app, thread=True, max_interval=1, scheduler_cls=app.conf.beat_scheduler).start()
     app.send_task("sweep")
     app.Worker(pool_cls="threads", concurrency=3, quiet=True, redirect_stdouts=False, loglevel="WARNING").start()
 

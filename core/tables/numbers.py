@@ -7,7 +7,8 @@ from decimal import Decimal
 
 _DRESSING = re.compile(r"US\$|USD|\$|^'(?=-)")
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
-_SPACES = "   '’"
+_SPACES = " \u00a0\u2009\u202f'’"
+LEAST_TO_ASSUME = 3
 
 
 def _pattern(point: str, group: str) -> re.Pattern[str]:
@@ -31,14 +32,19 @@ class NumberStyle:
 
     point: str = "."
     sure: bool = True
+    note: str = ""
 
     @classmethod
     def of(cls, cells: Iterable[str], separator: str) -> "NumberStyle":
+        cells = {cell for cell in cells if re.search("[1-9]", cell)}
         digits = [_unsigned(cell)[1] for cell in cells if "," in cell or "." in cell]
         telling = [text for text in digits if not _EITHER_WAY.fullmatch(text)]
         votes = {point: sum(bool(pattern.fullmatch(t)) for t in telling) for point, pattern in _PATTERNS.items()}
         if any(votes.values()):
             return cls("," if votes[","] > votes["."] else ".")
+        # Spreadsheets separate with semicolons just where the comma is the decimal mark.
+        if separator == ";" and len(cells) >= LEAST_TO_ASSUME and all("," in cell for cell in cells):
+            return cls(",", note=f"commas were taken as decimal marks, so “{min(digits)}” is below a thousand.")
         return cls(".", sure=separator == "," or not any("," in text for text in digits))
 
     def parse(self, text: str) -> Decimal:

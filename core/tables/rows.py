@@ -121,7 +121,7 @@ def _read_table(table: Table, columns: Sequence[Column], sheet: Sheet) -> None:
             sheet.notes.append(f"{table.name}, line {line}: passed over, as a total or a footnote.")
         elif len(sheet.problems) < limits.PROBLEMS:
             sheet.problems += problems
-    sheet.notes += [f"{table.name}: {note}" for note in table.grid.notes]
+    sheet.notes += [f"{table.name}: {note}" for note in (*table.grid.notes, style.note) if note]
     if unused := [heading for at, heading in enumerate(table.header) if heading and at not in places.values()]:
         sheet.notes.append(f"{table.name}: columns not used: {', '.join(unused)}.")
 

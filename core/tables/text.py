@@ -88,7 +88,7 @@ def _as_utf8(source: Source, block: bytes, seen: str, line: int) -> tuple[bytes,
         block.decode()
     except UnicodeDecodeError as error:
         line += block.count(b"\n", 0, error.start)
-        if seen == "utf-8" or not block[: block.rfind(b"\n", 0, error.start) + 1].isascii():
+        if seen == "utf-8" or not block[: error.start].isascii():
             raise source.refusal("The file mixes UTF-8 with another encoding. Save it as UTF-8.", line) from None
         try:
             return block.decode("cp1252").encode(), "cp1252"

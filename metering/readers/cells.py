@@ -74,10 +74,11 @@ class Amounts:
         return int(number * Decimal(BILLIONTHS))
 
     def __call__(self, column: pl.Series) -> Integers:
-        if self.style != NumberStyle():
+        if not self.style.sure:
             return self._slow(column)
+        pointed = column if self.style.point == "." else column.str.replace_many([",", "."], [".", ","])
         # A float holds a short decimal closely enough to recover its millionths exactly. The rest go the slow way.
-        floats = column.cast(pl.Float64, strict=False).fill_null(np.nan).to_numpy()
+        floats = pointed.cast(pl.Float64, strict=False).fill_null(np.nan).to_numpy()
         with np.errstate(invalid="ignore", over="ignore"):
             millionths = floats * 10**6
             nearest = np.rint(millionths)

@@ -137,6 +137,8 @@ class _TableReader:
         cells = pl.concat([frame[str(at)].rename("") for at in numeric]).drop_nulls()
         sample = pl.concat([cells.head(500), cells.filter(cells.str.contains(",", literal=True)).head(2000)])
         self.amounts = Amounts(NumberStyle.of(sample, self.table.grid.separator))
+        if self.amounts.style.note:
+            self.reading.warn(self.amounts.style.note)
         for role in {"start", "end", "stamp"}.intersection(self.roles):
             texts = frame[str(self.roles[role])].drop_nulls().head(50)
             dated = texts.str.contains(r"\d[-/.]\d+[-/.]\d|[A-Za-z]{3}|^\d{5}") & ~texts.str.contains(

@@ -223,7 +223,7 @@ class _Preparer:
                     | ((intervals.end > low) & (intervals.start < high))
                 )
                 intervals = intervals.at(np.isin(intervals.day_numbers, intervals.day_numbers[changes]))
-            days += [(sa_id, _as_text(day), *rest) for day, *rest in pack_days(intervals)]
+            days += [(sa_id, _as_text(day.day), *day[1:]) for day in pack_days(intervals)]
         return days
 
 

@@ -25,12 +25,11 @@ def _kind(schema: Schema) -> tuple[str, str]:
     if "items" in schema:
         words, component = _kind(schema["items"])
         return f"list of {words}", component
-    if choices := [_kind(each) for each in schema.get("anyOf", schema.get("allOf", ()))]:
+    if choices := [_kind(each) for each in schema.get("anyOf") or schema.get("allOf", ())]:
         component = "".join(component for _, component in choices)
         return " or ".join(words for words, _ in sorted(choices, key=lambda choice: bool(choice[1]))), component
-    return " or ".join(f"“{each}”" for each in schema.get("enum", ())) or schema.get(
-        "format", schema.get("type", "")
-    ), ""
+    allowed = " or ".join(f"“{each}”" for each in schema.get("enum", ()))
+    return allowed or schema.get("format") or schema.get("type", ""), ""
 
 
 def _field(name: str, schema: Schema, required: bool) -> Field:

@@ -36,6 +36,11 @@ def read(content, columns=COLUMNS):
     return [row.values for row in sheet]
 
 
+@pytest.mark.parametrize("space", [" ", "\u00a0", "\u202f"])
+def test_a_space_of_any_width_can_mark_thousands(space):
+    assert read(HEADER + GOOD.replace("1.5", f"12{space}000.5"))[0]["kw"] == Decimal("12000.5")
+
+
 def problems(content):
     try:
         return [str(problem) for problem in read_rows(source(content), COLUMNS).problems]
@@ -172,6 +177,7 @@ def test_every_bad_cell_is_named_at_once_even_after_a_cell_of_two_lines():
             (HEADER + GOOD.replace("Acme", "Café")).encode() + GOOD.replace("Acme", "Café").encode("cp1252"),
             "mixes UTF-8",
         ),
+        ((HEADER + GOOD.replace("Acme", "Café ë")).encode().replace("ë".encode(), b"\xeb"), "mixes UTF-8"),
         (gzip.compress((HEADER + GOOD * 50).encode())[:-20], "damaged"),
         (zipped(), "holds no file"),
         (HEADER + GOOD.replace("Acme", "a" * 3000), "longer than the limit"),

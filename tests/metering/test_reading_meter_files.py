@@ -32,7 +32,8 @@ def read(content, **choices):
     with prepared(
         [source(content)], Choices(**{"sa_id": SA} | choices), Actor(at("2026-12-01")), register=register
     ) as (file,):
-        found = Intervals.joined([unpack_day(PackedDay(*day[1:]), 0) for days in file.days() for day in days])
+        packed = [PackedDay(date.fromisoformat(day), *rest) for days in file.days() for _, day, *rest in days]
+        found = Intervals.joined([unpack_day(day, 0) for day in packed])
     return {
         start: (minutes, wh) for start, minutes, wh, *_ in zip(*(column.tolist() for column in found), strict=True)
     }, file.reading.warnings
@@ -42,6 +43,17 @@ def refusal(content, **choices):
     with pytest.raises(Refusal) as error:
         read(content, **choices)
     return str(error.value)
+
+
+def test_with_semicolons_a_comma_in_every_number_is_decimal_and_says_so():
+    def table(*values):
+        return "start;kwh\n" + "".join(f"2015-07-14 14:{15 * n:02};{value}\n" for n, value in enumerate(values))
+
+    found, warnings = read(table("160,037", "0", "159,829", "7,500"))
+    assert [wh for _, wh in found.values()] == [160_037, 0, 159_829, 7_500]
+    assert "taken as decimal marks" in warnings[0]
+    assert "ambiguous" in refusal(table("1,037", "980", "1,829", "1,500"))
+    assert [wh for _, wh in read(table("1.234,5", "1.234", "2,5"))[0].values()] == [1_234_500, 1_234_000, 2_500]
 
 
 def day_of(day, minutes=15):

@@ -8,6 +8,7 @@ from urllib.request import urlopen
 
 import pytest
 
+from tests.support.paths import ROOT
 from tests.support.processes import Installation, children_of, staged, wait_for
 
 
@@ -22,9 +23,11 @@ def alive(pid):
 def test_ctrl_c_stops_the_demo_and_its_worker_and_real_data_is_untouched(tmp_path):
     real = tmp_path / "real.sqlite3"
     with Installation(tmp_path, DATABASE_URL=f"sqlite:///{real}") as portal:
+        portal.program, portal.cwd = [sys.executable, ROOT / "manage.py"], tmp_path
         address = portal.serve("demo", "--empty")
         assert urlopen(f"{address}/healthz").status == 200
         (worker,) = wait_for(lambda: children_of(portal.server), "the worker")
+        wait_for(lambda: any(tmp_path.glob("demo-empty/queue/*")), "the worker's first sweep")
         os.killpg(portal.server.pid, signal.SIGINT)
         assert portal.server.wait(60) == 0
         assert not alive(worker)
