@@ -36,14 +36,15 @@ class NumberStyle:
 
     @classmethod
     def of(cls, cells: Iterable[str], separator: str) -> "NumberStyle":
-        cells = {cell for cell in cells if re.search("[1-9]", cell)}
+        cells = set(cells)
         digits = [_unsigned(cell)[1] for cell in cells if "," in cell or "." in cell]
         telling = [text for text in digits if not _EITHER_WAY.fullmatch(text)]
         votes = {point: sum(bool(pattern.fullmatch(t)) for t in telling) for point, pattern in _PATTERNS.items()}
         if any(votes.values()):
             return cls("," if votes[","] > votes["."] else ".")
         # Spreadsheets separate with semicolons just where the comma is the decimal mark.
-        if separator == ";" and len(cells) >= LEAST_TO_ASSUME and all("," in cell for cell in cells):
+        commas = ["," in cell for cell in cells if re.search("[1-9]", cell)]
+        if separator == ";" and len(commas) >= LEAST_TO_ASSUME and all(commas):
             return cls(",", note=f"commas were taken as decimal marks, so “{min(digits)}” is below a thousand.")
         return cls(".", sure=separator == "," or not any("," in text for text in digits))
 

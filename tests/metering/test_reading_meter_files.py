@@ -298,7 +298,7 @@ def test_a_real_export_keeps_its_estimated_readings():
         Actor(at("2026-12-01")),
         register=Register([(SA, "")]),
     ) as (file,):
-        assert date(2023, 12, 27) in [day[1] for days in file.days() for day in days if day[4]]
+        assert "2023-12-27" in [day[1] for days in file.days() for day in days if day[4]]
 
 
 @given(

@@ -48,9 +48,9 @@ def record(release):
     with tempfile.TemporaryDirectory() as folder:
         portal = staged(Path(folder))
         portal.scene("everything")
-        (RELEASES / f"{release}.json").write_text(json.dumps(observed(portal), indent=1) + "\n")
         with closing(sqlite3.connect(Path(folder, "portal.sqlite3"))) as database:
             (RELEASES / f"{release}.sql.gz").write_bytes(gzip.compress("\n".join(database.iterdump()).encode()))
+        (RELEASES / f"{release}.json").write_text(json.dumps(observed(portal), indent=1) + "\n")
 
 
 if __name__ == "__main__":
