@@ -43,15 +43,15 @@ class EnergyHour:
 
     @property
     def shortfall_price(self) -> Fraction | None:
-        if self.price is None or self.ex_post_price is None:
+        if self.price is None or (ex_post := self.ex_post_price) is None:
             return self.price
-        return max(self.price, self.ex_post_price)
+        return max(self.price, ex_post)
 
     @property
     def amount(self) -> Fraction:
-        if self.price is None or self.shortfall_price is None:
+        if self.price is None or (charged := self.shortfall_price) is None:
             return Fraction(0)
-        return self.delivered_kw * self.price - self.shortfall_kw * self.shortfall_price
+        return self.delivered_kw * self.price - self.shortfall_kw * charged
 
 
 def capacity_hour(rules: RuleSet, delivered_kw: Fraction, nominated_kw: Fraction, value: Fraction) -> CapacityHour:

@@ -25,6 +25,10 @@ class _LineResults:
     delivered_wh: Integers  # by member and event hour
     pooled_value: dict[tuple[date, int], Fraction]
 
+    @cached_property
+    def energy_paid(self) -> dict[tuple[date, int], Fraction]:
+        return {(hour.day, hour.hour): hour.energy.amount for hour in self.line.hours}
+
 
 @dataclass
 class Delivery:
@@ -63,7 +67,7 @@ class Delivery:
             more = energy_hour(
                 rules, energy.measured_kw + more_kw, energy.nominated_kw, energy.gas_price, energy.ex_post_usd_per_mwh
             )
-            gain += more.amount - energy.amount
+            gain += more.amount - self._results.energy_paid[hour.day, hour.hour]
         return gain
 
 

@@ -4,7 +4,7 @@ from calendar import Calendar
 from collections.abc import Callable
 from datetime import date
 
-from django.db.models import Max, QuerySet
+from django.db.models import Max, Min, QuerySet
 from django.http import HttpResponse
 from django.http.response import HttpResponseBase
 from django.shortcuts import render
@@ -54,11 +54,12 @@ def calendar(request: Request, sa_id: str) -> HttpResponseBase:
     months = [last - back for back in reversed(range(MONTHS_SHOWN))]
     states = quality.day_states(store.readings_of(days.filter(day__range=(months[0].first_day, last.last_day)), sa_id))
     visible = day_is_visible(request, sa_id)
+    first = days.aggregate(day=Min("day"))["day"] or date.min  # days before a meter's first are not missing
 
     def cell(day: date, month: Month) -> tuple[date | None, str]:
         if Month.of(day) != month:
             return None, ""
-        return day, states.get(day, "missing" if day < request.today and visible(day) else "")
+        return day, states.get(day, "missing" if first <= day < request.today and visible(day) else "")
 
     grids = [
         (m, [[cell(day, m) for day in week] for week in Calendar().monthdatescalendar(m.year, m.number)])

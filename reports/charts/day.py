@@ -94,7 +94,7 @@ def day_chart(
         )
     traces.append(_steps("Adjusted baseline" if adjusting.any() else "Baseline", final, {"color": BLUE, "width": 2}))
     traces.append(_steps("Load", load, {"color": ORANGE, "width": 3.5}))
-    ticks = list(range(0, 25, 3))
+    ticks = list(range(0, 25, 4))
     x = {
         "title": "Pacific time",
         "range": [0, 24],

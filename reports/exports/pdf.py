@@ -17,7 +17,7 @@ def statement_pdf(statement: Statement) -> bytes:
     )
     document.text(
         f"{aggregator.name} ({aggregator.code}). {when}.",
-        f"Rule set {rules.name}, Advice {rules.advice_letters}. {rules.caveat(month)}",
+        rules.caveat(month) or f"Rule set {rules.name}, Advice {rules.advice_letters}.",
     )
     document.heading(f"Total: {money(statement.total)}")
     if statement.total > 0:
@@ -29,11 +29,6 @@ def statement_pdf(statement: Statement) -> bytes:
             "Provisional. "
             + " ".join(f"{label}." for label in statement.flag_labels)
             + f" {statement.provisional_reason}"
-        )
-    if statement.revision and statement.revision > 1:
-        document.text(
-            f"The difference from revision {statement.revision - 1} is {money(statement.difference)}.",
-            *statement.causes,
         )
     names = "capacity_payment", "capacity_penalty", "energy_payment", "total"
     rows = [
@@ -47,6 +42,9 @@ def statement_pdf(statement: Statement) -> bytes:
         numbers_from=1,
         total=True,
     )
+    if statement.revision and statement.revision > 1:
+        document.heading(f"Why it changed: {money(statement.difference)} from revision {statement.revision - 1}")
+        document.text(*statement.causes)
     for line in settlement.lines:
         n = line.nomination
         document.heading(f"{n.name}: {n.option}, product {n.product}{f', zone {n.zone}' if n.zone else ''}")
