@@ -69,5 +69,6 @@ def measure(program: Program, folder: Path, postgres: str, runs: int) -> None:
 
 def measure_scale(program: Program, folder: Path) -> None:
     print(HEADER)
+    _report(program, ORDERS[0], folder, "", 1)
     larger = Program(program.sas * 10)
     _report(larger, ORDERS[0], larger.write(folder.with_name("larger")), "", 1)

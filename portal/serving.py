@@ -75,7 +75,7 @@ def serve(listener: socket.socket, announce: Callable[[str], None]) -> None:
             get_wsgi_application(),
             sockets=[listener],
             threads=THREADS,
-            max_request_body_size=limits.FILE_BYTES + 2**20,
+            max_request_body_size=limits.UPLOAD_BYTES + 2**20,
             ident="",
             **(proxy if settings.PUBLIC_URL else {}),
         )

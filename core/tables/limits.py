@@ -1,7 +1,8 @@
 """What a file may not pass. docs/files.md lists these."""
 
-FILE_BYTES = 8 * 2**30
-UNPACKED_BYTES = 16 * 2**30
+UPLOAD_BYTES = 8 * 2**30
+FILE_BYTES = 32 * 2**30
+UNPACKED_BYTES = 32 * 2**30
 UNPACKED_RATIO = 500  # meter data packs about 10 to 50 times
 WORKBOOK_UNPACKED_BYTES = 2**30
 WORKBOOK_CELLS = 20_000_000

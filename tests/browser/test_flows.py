@@ -117,7 +117,7 @@ def test_staff_run_a_month_from_an_empty_portal_without_a_shell(open_tab, tmp_pa
     tab.menu("Home")
     tab.click("Add one")
     tab.fill(Code="ELM", Fax="555-0100", **{"E-mail": "elm@example.com"})
-    tab.main.get_by_label(re.compile("^Name")).fill("Elm Example Co")
+    tab.main.get_by_role("textbox", name="Name", exact=True).fill("Elm Example Co")
     tab.click("Add")
     tab.click("Execute the agreement")
     tab.click("Invite a user")
