@@ -38,13 +38,8 @@ class Installation:
 
     @property
     def env(self) -> dict[str, str]:
-        outside = (
-            "CBP_",
-            "DJANGO_",
-            "CELERY_",
-            "EMAIL_URL",
-            "PYTHONDONTWRITEBYTECODE",
-        )  # installed code has its bytecode
+        """Bytecode is kept, as it is for installed code."""
+        outside = ("CBP_", "DJANGO_", "CELERY_", "EMAIL_URL", "PYTHONDONTWRITEBYTECODE")
         kept = {name: value for name, value in os.environ.items() if not name.startswith(outside)}
         return kept | {"CBP_DATA_DIR": str(self.folder), "DATABASE_URL": self.database_url}
 

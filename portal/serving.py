@@ -70,7 +70,9 @@ def serve(listener: socket.socket, announce: Callable[[str], None]) -> None:
         signal.signal(number, signal.default_int_handler)
     with _embedded_worker() if settings.EMBEDDED_QUEUE else nullcontext():
         get_resolver().url_patterns  # noqa: B018 (imports every page before the first visitor comes)
-        gc.freeze()  # or every full collection would walk all that was imported, in the middle of a request
+        # A collection pauses a request, so each is kept small and walks nothing that was imported.
+        gc.freeze()
+        gc.set_threshold(30_000)
         server = waitress.create_server(
             get_wsgi_application(),
             sockets=[listener],

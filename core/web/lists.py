@@ -103,6 +103,7 @@ def list_page(
     empty: str,
     template: str = "list.html",
     exclude: tuple[str, ...] = (),
+    page_rows: int = PAGE_ROWS,
     prepare: Callable[[Any], None] | None = None,
     filters_form: forms.Form | None = None,
     **context: Any,
@@ -121,7 +122,7 @@ def list_page(
         rows, exclude=exclude, empty_text="Nothing matches. Clear the search or a filter." if narrowed else empty
     )
     downloading = request.GET.get("download") in ("csv", "xlsx")
-    tables.RequestConfig(request, paginate=not downloading and {"per_page": PAGE_ROWS}).configure(table)
+    tables.RequestConfig(request, paginate=not downloading and {"per_page": page_rows}).configure(table)
     for row in table.paginated_rows if prepare else ():
         prepare(row.record)  # type: ignore[misc]
     if downloading:

@@ -23,6 +23,7 @@ from tariff.months import Month
 from tariff.shortfalls import Delivery, deliveries
 
 WORST_CHARTED = 12
+PAGE_ROWS = 20  # each row's cost settles the month's hours again
 
 
 class DeliveryTable(tables.Table):
@@ -51,7 +52,16 @@ def performance(request: Request, code: str, month: Month, revision: str) -> Htt
         **statement_context(request, statement),
     }
     title, empty = f"{statement.aggregator}: {month.label}", "No event has called these nominations."
-    return list_page(request, title, DeliveryTable, rows, empty=empty, template="reports/performance.html", **context)
+    return list_page(
+        request,
+        title,
+        DeliveryTable,
+        rows,
+        empty=empty,
+        page_rows=PAGE_ROWS,
+        template="reports/performance.html",
+        **context,
+    )
 
 
 @allow(AGGREGATORS, STAFF)
