@@ -15,6 +15,7 @@ from tariff.months import PACIFIC
 DAY_MINUTES = 1440
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 MINUTE = timedelta(minutes=1)
+_MANY = 1000  # times for which it pays to see first whether the clock changes among them
 
 
 def minute_of(stamp: datetime) -> int:
@@ -35,6 +36,11 @@ def numbered_day(number: int) -> date:
     return EPOCH.date() + timedelta(int(number))
 
 
+@cache
+def day_text(number: int) -> str:
+    return numbered_day(number).isoformat()
+
+
 @dataclass(frozen=True)
 class Clock:
     """`offsets[i]` holds before `changes[i]`."""
@@ -43,12 +49,19 @@ class Clock:
     offsets: Integers
 
     def wall(self, instants: Integers) -> Integers:
-        return instants + self.offsets[np.searchsorted(self.changes, instants, "right")]
+        return instants + self._offsets(self.changes, instants)
 
     def instants(self, walls: Integers) -> Integers:
         """A repeated wall time is its first occurrence. A skipped one keeps the earlier offset: 02:00 is 03:00."""
         unambiguous_from = self.changes + np.maximum(self.offsets[:-1], self.offsets[1:])
-        return walls - self.offsets[np.searchsorted(unambiguous_from, walls, "right")]
+        return walls - self._offsets(unambiguous_from, walls)
+
+    def _offsets(self, changes: Integers, times: Integers) -> Integers:
+        if times.size > _MANY:
+            first, last = np.searchsorted(changes, [times.min(), times.max()], "right")
+            if first == last:
+                return self.offsets[first]
+        return self.offsets[np.searchsorted(changes, times, "right")]
 
     def changes_near(self, first: int, last: int) -> list[tuple[int, int, int]]:
         """Each change within a day of a period: its instant, and the offsets before and after."""

@@ -1,21 +1,22 @@
-"""One meter's readings in memory: how they are cut into days, laid over one another, and summed to hours."""
+"""Readings in memory: how they are laid over one another and summed to hours."""
 
-from collections.abc import Iterator, Sequence
-from datetime import date
+from collections.abc import Sequence
+from functools import reduce
+from itertools import pairwise, starmap
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from metering import packing
-from metering.clocks import DAY_MINUTES, clock_of, day_bounds, numbered_day
+from metering.clocks import DAY_MINUTES, clock_of
 from tariff.exact import Integers
 
 LENGTHS = (5, 15, 30, 60)
 
 
 class Intervals(NamedTuple):
-    """In order of time and never overlapping. `start` is an instant, and `origin` the import that gave the value."""
+    """One meter's, in order of time and never overlapping. `start` is an instant, and `origin` the value's import."""
 
     start: Integers
     minutes: Integers
@@ -72,42 +73,28 @@ class Intervals(NamedTuple):
         return Intervals(hours * 60, minutes, wh, estimated > 0, self.origin[firsts]).at(minutes == 60)
 
 
-class PackedDay(NamedTuple):
-    day: date
-    minutes: int
-    packed: bytes
-    estimated: bytes | None
+class Batch(NamedTuple):
+    """Several meters' intervals end to end, so that numpy works on all of them at once. `meter` never falls."""
+
+    meter: Integers
+    intervals: Intervals
+
+    def at(self, index: NDArray[Any]) -> "Batch":
+        return Batch(self.meter[index], self.intervals.at(index))
+
+    def each(self) -> dict[int, Intervals]:
+        """By meter, as views."""
+        return {meter: self.intervals.at(some) for meter, some in slices_by(self.meter).items()}
 
 
-def pack_days(intervals: Intervals) -> Iterator[PackedDay]:
-    uniform = intervals.size and (intervals.minutes == intervals.minutes[0]).all()
-    for minutes in [int(intervals.minutes[0])] if uniform else np.unique(intervals.minutes).tolist():
-        some = intervals if uniform else intervals.at(intervals.minutes == minutes)
-        numbers = some.day_numbers
-        opens_day = np.diff(numbers, prepend=-1) != 0
-        rows, days = opens_day.cumsum() - 1, [numbered_day(number) for number in numbers[opens_day].tolist()]
-        starts, ends = np.array([day_bounds(day) for day in days]).T
-        counts = (ends - starts) // minutes
-        cells = rows * counts.max() + (some.start - starts[rows]) // minutes
-        shape = len(days), counts.max()
-        wh, present, estimated = np.zeros(shape, np.int64), np.zeros(shape, bool), np.zeros(shape, bool)
-        wh.reshape(-1)[cells], present.reshape(-1)[cells] = some.wh, True
-        estimated.reshape(-1)[cells[some.estimated]] = True
-        marked = np.asarray(estimated.any(axis=1)).tolist()
-        for count in set(counts.tolist()):
-            at = np.flatnonzero(counts == count)
-            for row, blob in zip(at.tolist(), packing.pack(wh[at, :count], present[at, :count]), strict=True):
-                marks = packing.pack_marks(estimated[row, :count]) if marked[row] else None
-                yield PackedDay(days[row], minutes, blob, marks)
+def run_starts(*columns: NDArray[Any]) -> Integers:
+    """The first row, and each that differs in some column from the row before."""
+    starts = np.ones(len(columns[0]), bool)
+    starts[1:] = reduce(np.logical_or, (column[1:] != column[:-1] for column in columns))
+    return np.flatnonzero(starts)
 
 
-def unpack_day(stored: PackedDay, origin: int) -> Intervals:
-    wh, present = packing.unpack([stored.packed])
-    slots = np.flatnonzero(present[0])
-    return Intervals(
-        day_bounds(stored.day)[0] + slots * stored.minutes,
-        np.full(len(slots), stored.minutes),
-        wh[0, slots],
-        packing.unpack_marks(stored.estimated, wh.shape[1])[slots],
-        np.full(len(slots), origin),
-    )
+def slices_by(keys: Integers) -> dict[int, slice]:
+    """Where each key stands, in keys that are in order."""
+    firsts = run_starts(keys)
+    return dict(zip(keys[firsts].tolist(), starmap(slice, pairwise([*firsts.tolist(), len(keys)])), strict=True))

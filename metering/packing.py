@@ -4,7 +4,10 @@ One byte gives a width of 1 to 4, and four give the day's least value, signed. E
 from that least in that width, or all ones where it has no value. Everything is little-endian.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import reduce
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,35 +21,60 @@ Mask = NDArray[np.bool_]
 
 def pack(wh: Integers, present: Mask) -> list[bytes]:
     """One blob for each row. Every row has a value somewhere."""
-    least = np.where(present, wh, MOST_WH).min(axis=1)
-    distances = np.where(present, wh - least[:, None], -1)
+    whole = present.all()
+    least = (wh if whole else np.where(present, wh, MOST_WH)).min(axis=1)
+    distances = (wh - least[:, None]).astype("<i4")
+    if not whole:
+        distances[~present] = -1
     widths = 1 + np.searchsorted([2**8 - 1, 2**16 - 1, 2**24 - 1], distances.max(axis=1), "right")
-    blobs = [b""] * len(wh)
+    blobs = np.empty(len(wh), object)
     for width in np.unique(widths).tolist():
         rows = np.flatnonzero(widths == width)
-        wide = distances[rows].astype("<u4")
-        body = wide.view(np.uint8).reshape(len(rows), -1, 4)[:, :, :3] if width == 3 else wide.astype(f"<u{width}")
-        parts = np.full(len(rows), width, np.uint8), least[rows].astype("<i4"), np.ascontiguousarray(body)
-        joined = np.hstack([part.reshape(len(rows), -1).view(np.uint8) for part in parts])
-        content, size = joined.tobytes(), joined.shape[1]
-        for i, row in enumerate(rows.tolist()):
-            blobs[row] = content[i * size : (i + 1) * size]
-    return blobs
+        slot = "V3" if width == 3 else f"<u{width}"
+        days = np.empty(len(rows), [("width", "u1"), ("least", "<i4"), ("slots", slot, wh.shape[1:])])
+        days["width"], days["least"] = width, least[rows]
+        days["slots"] = np.ndarray(days["slots"].shape, slot, distances[rows], strides=(4 * wh.shape[1], 4))
+        blobs[rows] = np.array(days.view(f"V{days.itemsize}").tolist(), object)
+    return blobs.tolist()
+
+
+def _opened(blobs: Sequence[bytes]) -> tuple[Integers, NDArray[Any], int]:
+    """Each day's least value, its slots' distances, and the distance that means no value."""
+    width = blobs[0][0]
+    content = b"".join([*blobs, b"\0"])  # the last slot of 3 bytes is read as 4
+    shape, size = (len(blobs), (len(blobs[0]) - _HEAD) // width), len(blobs[0])
+    least = np.ndarray((len(blobs), 1), "<i4", content, 1, (size, 4)).astype(np.int64)
+    slots: NDArray[Any] = np.ndarray(shape, f"<u{4 if width == 3 else width}", content, _HEAD, (size, width))
+    none = 2 ** (8 * width) - 1
+    return least, slots & none, none
 
 
 def unpack(blobs: Sequence[bytes]) -> tuple[Integers, Mask]:
     """The blobs share one width and one length. A slot with no value reads 0."""
-    width = blobs[0][0]
-    raw = np.frombuffer(b"".join(blobs), np.uint8).reshape(len(blobs), -1)
-    least = raw[:, 1:_HEAD].copy().view("<i4").astype(np.int64)
-    if width == 3:
-        body = np.zeros((len(blobs), (raw.shape[1] - _HEAD) // 3, 4), np.uint8)
-        body[:, :, :3] = raw[:, _HEAD:].reshape(len(blobs), -1, 3)
-        distances = body.view("<u4")[:, :, 0]
-    else:
-        distances = raw[:, _HEAD:].copy().view(f"<u{width}")
-    present = distances != 2 ** (8 * width) - 1
+    least, distances, none = _opened(blobs)
+    present = distances != none
     return (distances + least) * present, present
+
+
+def unpack_hours(blobs: Sequence[bytes]) -> tuple[Integers, Mask]:
+    """As `unpack`, for days of 24 hours, summed to hours. An hour that lacks a slot has no value."""
+    least, distances, none = _opened(blobs)
+    step = distances.shape[1] // 24
+    parts = [distances.reshape(-1)[i::step] for i in range(step)]
+    wh = least.repeat(24) * step
+    for part in parts:
+        wh += part
+    present = reduce(np.maximum, parts) != none if distances.max() == none else np.ones(len(wh), bool)
+    wh[~present] = 0
+    return wh.reshape(-1, 24), present.reshape(-1, 24)
+
+
+def by_shape(blobs: Sequence[bytes]) -> Iterator[tuple[Integers, list[bytes]]]:
+    """The blobs that can be unpacked together, with their places."""
+    shapes = np.fromiter(map(len, blobs), np.int64) * 8 + np.fromiter(map(itemgetter(0), blobs), np.int64)
+    for shape in set(shapes.tolist()):
+        at = np.flatnonzero(shapes == shape)
+        yield at, list(map(blobs.__getitem__, at.tolist()))
 
 
 def pack_marks(marks: Mask) -> bytes | None:

@@ -1,9 +1,15 @@
-"""Reads stored meter-days back. Each function takes the rows that its caller may see."""
+"""Reads stored meter-days back. Each function takes the rows that its caller may see.
 
-from collections import defaultdict
+Nearly every day is given whole by its newest row, and those are unpacked together. The rest are laid over one another
+day by day.
+"""
+
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from functools import reduce
+from itertools import compress
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -13,14 +19,17 @@ from django.db.models import CharField, Q, QuerySet
 from django.db.models.functions import Cast
 
 from metering import packing
-from metering.clocks import DAY_MINUTES, clock_of, day_bounds, day_number
-from metering.intervals import Intervals, PackedDay, unpack_day
+from metering.clocks import DAY_MINUTES, clock_of, day_bounds
+from metering.days import PackedDay, unpack_day
+from metering.intervals import Batch, Intervals
 from metering.models import MeterDay, ReadingImport
+from tariff.exact import Integers
 from tariff.history import Loads
 from tariff.months import DAY
 
 SAS_AT_ONCE = 250
-_Row = tuple[str, str, int, bytes, bytes | None, int]
+_Row = tuple[Any, ...]
+_SA, _DAY, _MINUTES, _PACKED, _ESTIMATED, _IMPORT = range(6)
 
 
 def sequences(as_of: int | None = None) -> dict[int, int]:
@@ -32,7 +41,9 @@ def sequences(as_of: int | None = None) -> dict[int, int]:
 
 
 def _rows(days: QuerySet[MeterDay], order: Mapping[int, int]) -> list[_Row]:
-    """Through the cursor, with days as text: the ORM's work for each row would outweigh all the arithmetic."""
+    """Oldest import first. Through the cursor, with days as text: the ORM's work would outweigh all the arithmetic."""
+    if not order:
+        return []
     fields = "sa", Cast("day", CharField()), "minutes", "packed", "estimated", "reading_import"
     try:
         sql, parameters = days.values_list(*fields).query.sql_with_params()
@@ -40,19 +51,37 @@ def _rows(days: QuerySet[MeterDay], order: Mapping[int, int]) -> list[_Row]:
         return []
     with connection.cursor() as cursor:
         cursor.execute(sql, parameters)
-        return [row for row in cursor.fetchall() if row[5] in order]
+        rows = cursor.fetchall()
+    imports = set(map(itemgetter(_IMPORT), rows))
+    if not imports <= order.keys():
+        rows = [row for row in rows if row[_IMPORT] in order]
+    return sorted(rows, key=lambda row: order[row[_IMPORT]]) if len(imports) > 1 else rows
 
 
-def _layers(rows: Iterable[_Row], order: Mapping[int, int]) -> list[Intervals]:
-    ordered = sorted(rows, key=lambda row: order[row[5]])
-    return [unpack_day(PackedDay(date.fromisoformat(row[1]), *row[2:5]), row[5]) for row in ordered]
+def _numbered(rows: Sequence[_Row], column: int, numbers: Mapping[str, int] | None = None) -> Integers:
+    cells: Iterable[Any] = map(itemgetter(column), rows)
+    return np.fromiter(map(numbers.__getitem__, cells) if numbers else cells, np.int64, len(rows))
 
 
-def _grouped(rows: Iterable[_Row], *columns: int) -> dict[Any, list[_Row]]:
+def _newest(rows: Sequence[_Row], keys: Integers) -> Iterator[tuple[Integers, list[bytes], packing.Mask]]:
+    """The newest row of each key, some at a time: its place, its blob, and whether older rows lie under it."""
+    _, from_end, counts = np.unique(keys[::-1], return_index=True, return_counts=True)
+    newest = len(keys) - 1 - from_end
+    for at, blobs in packing.by_shape([rows[i][_PACKED] for i in newest.tolist()]):
+        yield newest[at], blobs, counts[at] > 1
+
+
+def _layers(rows: Iterable[_Row]) -> Iterator[tuple[str, date, list[Intervals]]]:
+    """Each SA's day, with its rows' readings."""
     groups = defaultdict(list)
     for row in rows:
-        groups[tuple(row[column] for column in columns)].append(row)
-    return groups
+        groups[row[_SA], date.fromisoformat(row[_DAY])].append(row)
+    for (sa_id, day), some in sorted(groups.items()):
+        yield sa_id, day, [unpack_day(PackedDay(day, *row[_MINUTES:_IMPORT]), row[_IMPORT]) for row in some]
+
+
+def _rows_of(rows: Sequence[_Row], keys: Integers, wanted: Sequence[Integers]) -> list[_Row]:
+    return list(compress(rows, np.isin(keys, np.concatenate(wanted)))) if any(map(len, wanted)) else []
 
 
 def batches(sa_ids: Sequence[str]) -> Iterator[Sequence[str]]:
@@ -61,10 +90,28 @@ def batches(sa_ids: Sequence[str]) -> Iterator[Sequence[str]]:
 
 def readings(days: QuerySet[MeterDay], as_of: int | None = None) -> dict[str, Intervals]:
     """Each SA's readings, with corrections in place."""
-    order = sequences(as_of)
-    by_sa = defaultdict(list)
-    for (sa_id, _), rows in _grouped(_rows(days, order), 0, 1).items():
-        by_sa[sa_id].append(reduce(Intervals.under, _layers(rows, order)))
+    rows = _rows(days, sequences(as_of))
+    sa_ids = list({row[_SA] for row in rows})
+    meters = _numbered(rows, _SA, {sa_id: number for number, sa_id in enumerate(sa_ids)})
+    opens = _numbered(rows, _DAY, {day: day_bounds(date.fromisoformat(day))[0] for day in {row[_DAY] for row in rows}})
+    keys, minutes, origins = meters << 32 | opens, _numbered(rows, _MINUTES), _numbered(rows, _IMPORT)
+    by_sa, patched = defaultdict(list), []
+    for at, blobs, layered in _newest(rows, keys):
+        wh, present = packing.unpack(blobs)
+        patches = layered & ~present.all(axis=1)
+        patched.append(keys[at[patches]])
+        present[patches] = False
+        estimated = np.zeros(wh.shape, bool)
+        for place, i in enumerate(at.tolist()):
+            if rows[i][_ESTIMATED]:
+                estimated[place] = packing.unpack_marks(rows[i][_ESTIMATED], wh.shape[1])
+        starts, counts = opens[at, None] + minutes[at, None] * np.arange(wh.shape[1]), present.sum(axis=1)
+        columns = starts[present], minutes[at].repeat(counts), wh[present], estimated[present]
+        batch = Batch(meters[at].repeat(counts), Intervals(*columns, origins[at].repeat(counts)))
+        for meter, intervals in batch.each().items():
+            by_sa[sa_ids[meter]].append(intervals)
+    for sa_id, _, layers in _layers(_rows_of(rows, keys, patched)):
+        by_sa[sa_id].append(reduce(Intervals.under, layers))
     return {sa_id: Intervals.joined(parts) for sa_id, parts in by_sa.items()}
 
 
@@ -74,9 +121,9 @@ def readings_of(days: QuerySet[MeterDay], sa_id: str, as_of: int | None = None) 
 
 def replaced(days: QuerySet[MeterDay]) -> Iterator[tuple[str, Intervals, Intervals]]:
     """Each correction: the SA, the readings that were replaced, and row for row those that replaced them."""
-    order = sequences()
-    for (sa_id, _), rows in sorted(_grouped(_rows(days, order), 0, 1).items()):
-        current, *later = _layers(rows, order) if len(rows) > 1 else [Intervals.none()]
+    rows = _rows(days, sequences())
+    counts = Counter(row[:_MINUTES] for row in rows)
+    for sa_id, _, (current, *later) in _layers(row for row in rows if counts[row[:_MINUTES]] > 1):
         for newer in later:
             at = current.overlapping(newer)
             old, new = current.at(at >= 0), newer.at(at[at >= 0])
@@ -92,25 +139,24 @@ def hourly_loads(
     order = sequences(as_of)
     dates = [first_day + i * DAY for i in range((last_day - first_day).days + 1)]
     columns = {day.isoformat(): column for column, day in enumerate(dates)}
-    changing = {day.isoformat() for day in dates if day_bounds(day)[1] - day_bounds(day)[0] != DAY_MINUTES}
+    changing = np.array([day_bounds(day)[1] - day_bounds(day)[0] != DAY_MINUTES for day in dates], bool)
     places = {sa_id: place * len(dates) for place, sa_id in enumerate(sa_ids)}
     wh, present = np.zeros((len(sa_ids) * len(dates), 24), np.int64), np.zeros((len(sa_ids) * len(dates), 24), bool)
     for some in batches(sorted(sa_ids)):
         rows = _rows(days.filter(sa__in=some, day__range=(first_day, last_day)), order)
-        cells = np.array([places[row[0]] + columns[row[1]] for row in rows], np.int64)
-        distinct, counts = np.unique(cells, return_counts=True)
-        irregular = np.isin(cells, distinct[counts > 1]) | np.array([row[1] in changing for row in rows], bool)
-        shapes = np.where(irregular, 0, [len(row[3]) * 8 + row[3][0] for row in rows])
-        for shape in np.unique(shapes[~irregular]):
-            at = np.flatnonzero(shapes == shape)
-            values, known = packing.unpack([rows[i][3] for i in at.tolist()])
-            parts = range(step := values.shape[1] // 24)
-            present[cells[at]] = whole = reduce(np.logical_and, (known[:, i::step] for i in parts))
-            wh[cells[at]] = reduce(np.add, (values[:, i::step] for i in parts)) * whole
-        for (sa_id, day), layered in _grouped((rows[i] for i in np.flatnonzero(irregular)), 0, 1).items():
-            hours = reduce(Intervals.under, _layers(layered, order)).hourly().at(slice(None, None, -1))
-            on_clock = clock_of().wall(hours.start) // 60 - day_number(date.fromisoformat(day)) * 24
-            wh[places[sa_id] + columns[day], on_clock] = hours.wh
-            present[places[sa_id] + columns[day], on_clock] = True
-    shape3 = len(sa_ids), len(dates), 24
-    return Loads(sa_ids, first_day, wh.reshape(shape3), present.reshape(shape3))
+        cells = _numbered(rows, _SA, places) + _numbered(rows, _DAY, columns)
+        patched = []
+        for at, blobs, layered in _newest(rows, cells):
+            own = cells[at]
+            if changing[own[0] % len(dates)]:  # such days have a number of slots that no other has
+                patched.append(own)
+                continue
+            wh[own], present[own] = packing.unpack_hours(blobs)
+            patched.append(own[layered][~present[own[layered]].all(axis=1)])
+        for sa_id, day, layers in _layers(_rows_of(rows, cells, patched)):
+            hours = reduce(Intervals.under, layers).hourly().at(slice(None, None, -1))
+            cell, on_clock = places[sa_id] + (day - first_day).days, clock_of().wall(hours.start) // 60 % 24
+            wh[cell], present[cell] = 0, False
+            wh[cell, on_clock], present[cell, on_clock] = hours.wh, True
+    shape = len(sa_ids), len(dates), 24
+    return Loads(sa_ids, first_day, wh.reshape(shape), present.reshape(shape))

@@ -1,8 +1,10 @@
 """Gathers what baselines draw on: hourly loads, CBP calls, other programs' events and outages."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from datetime import date
+
+from django.db.models import QuerySet
 
 from enrollment.models import ServiceAgreement
 from metering import store
@@ -12,14 +14,25 @@ from nominations.models.events import OUTAGE
 from tariff.history import History, Interruption, Verdict
 from tariff.months import DAY
 from tariff.rules import RuleSet
+from tariff.similar_days import days_read
 
 _FEW_SAS = 500
 
 
 def history_for(rules: RuleSet, sa_ids: Sequence[str], first_day: date, last_day: date) -> History:
     """Enough for these SAs' baselines on any day from `first_day` to `last_day`. The caller may see these SAs."""
-    first_day -= rules.baseline.lookback_days * DAY
-    loads = store.hourly_loads(MeterDay.unscoped.all(), sa_ids, first_day, last_day)
+    return _history(MeterDay.unscoped.all(), sa_ids, first_day - rules.baseline.lookback_days * DAY, last_day)
+
+
+def history_of_events(rule_sets: Sequence[RuleSet], sa_ids: Sequence[str], days: Collection[date]) -> History:
+    """Enough for baselines on these days alone, and quicker: days that cannot be similar are left without loads."""
+    first_day = min(days) - max(rules.baseline.lookback_days for rules in rule_sets) * DAY
+    read = {day for rules in rule_sets for day in days_read(rules, days)}
+    return _history(MeterDay.unscoped.filter(day__in=read), sa_ids, first_day, max(days))
+
+
+def _history(days: QuerySet[MeterDay], sa_ids: Sequence[str], first_day: date, last_day: date) -> History:
+    loads = store.hourly_loads(days, sa_ids, first_day, last_day)
     return History(loads, [*_calls(sa_ids, first_day, last_day), *other_interruptions(sa_ids, first_day, last_day)])
 
 

@@ -11,9 +11,12 @@ def main() -> None:
     if sys.argv[1:2] == ["demo"]:
         os.environ["CBP_DEMO"] = "empty" if "--empty" in sys.argv else "filled"
 
+    # Nothing here multiplies matrices, and numpy's threads for that spin as they start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Settling and importing make millions of small objects and few cycles.
     gc.set_threshold(100_000)
 
     from django.core.management import execute_from_command_line
 
     execute_from_command_line(sys.argv)
+    gc.freeze()  # spares the exit a search of everything for cycles

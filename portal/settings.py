@@ -53,7 +53,6 @@ INSTALLED_APPS = [
     "crispy_bootstrap5",
     "django_filters",
     "django_htmx",
-    "django_tables2",
 ]
 
 MIDDLEWARE = [
@@ -88,6 +87,8 @@ TEMPLATES = [
                 "portal.frame.frame",
             ],
             "builtins": ["core.templatetags.figures"],
+            # Not an installed app, since its import loads PostgreSQL's driver and so would slow every command.
+            "libraries": {"django_tables2": "django_tables2.templatetags.django_tables2"},
         },
     }
 ]

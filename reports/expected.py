@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from core import inputs
 from core.rulebook import rulebook
-from nominations.history import history_for
+from nominations.history import history_for, history_of_events
 from nominations.models import Event, Submission
 from tariff.baseline import Baselines, baselines
 from tariff.exact import scaled
@@ -19,7 +19,7 @@ def event_baselines_wh(event: Event, submission: Submission) -> dict[str, int | 
     def work() -> dict[str, int | None]:
         rules, call = rulebook().for_month(event.month), event.as_terms()
         called = [n for n in submission.as_terms() if call.calls(n.option, n.product, n.zone)]
-        history = history_for(rules, [member.sa_id for n in called for member in n.members], event.day, event.day)
+        history = history_of_events([rules], [member.sa_id for n in called for member in n.members], [event.day])
         found: dict[str, int | None] = {}
         for nomination in called:
             group = baselines(rules, history, nomination.members, event.day)

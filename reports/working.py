@@ -8,6 +8,7 @@ import io
 import json
 import zipfile
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
@@ -72,7 +73,9 @@ class Packed:
                 working=_lines().dump_json(replace(line, nomination=replace(nomination, members=()))).decode(),
                 members=json.dumps(members, separators=(",", ":")),
             )
-        self.baselines = {key: _pack(baselines) for key, baselines in settlement.baselines.items()}
+        with ThreadPoolExecutor(2) as pool:
+            blobs = pool.map(_pack, settlement.baselines.values())
+            self.baselines = dict(zip(settlement.baselines, blobs, strict=True))
 
     def save(self, statement: Statement) -> None:
         for line in self.lines.values():

@@ -3,7 +3,7 @@
 Arrays here have a row for each SA and a column for each earlier day, latest first.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from datetime import date
 
 import numpy as np
@@ -27,6 +27,12 @@ def _calendar_verdict(rules: RuleSet, day: date) -> Verdict:
     if is_weekend(day):
         return Verdict.WEEKEND
     return Verdict.HOLIDAY if day in holidays(rules, day.year) else Verdict.SIMILAR
+
+
+def days_read(rules: RuleSet, days: Collection[date]) -> set[date]:
+    """The days whose loads can reach a baseline or a drop on one of these days."""
+    earlier = {each for day in days for each in earlier_days(rules, day)}
+    return {*days, *(each for each in earlier if _calendar_verdict(rules, each) == Verdict.SIMILAR)}
 
 
 def _judge(rules: RuleSet, history: History, rows: Integers, day: date) -> Verdicts:

@@ -5,23 +5,24 @@ import io
 import re
 import zipfile
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, islice
 from typing import Protocol
 
+import numpy as np
 import polars as pl
 
 from core.tables import limits
 from core.tables.sources import Source, is_workbook
-from core.tables.text import line_blocks
+from core.tables.text import byte_count, line_blocks
 
 LINE = "line"
 SPILL = "spill"  # whatever stands to the right of the last column
 HEAD_ROWS = 100
-BLOCK_BYTES = 8 * 2**20
+PIECE_BYTES = 2**19  # looked over while it is in the processor's cache
+PIECES_A_BLOCK = 16
 SEPARATORS = ",\t;|"
 
 Line = tuple[int, list[str]]
@@ -69,13 +70,21 @@ def _trimmed(frame: pl.DataFrame) -> pl.DataFrame:
     return frame.with_columns(pl.when(cell.str.len_bytes() > 0).then(cell) for cell in cells)
 
 
-def _one_ahead(frames: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
-    """Reads and splits the next block on another core while the caller works on this one."""
-    with ThreadPoolExecutor(1) as reader:
-        coming = reader.submit(next, frames, None)
-        while (frame := coming.result()) is not None:
-            coming = reader.submit(next, frames, None)
-            yield frame
+def _after(line: int, pieces: Iterator[bytes]) -> Iterator[bytes]:
+    for piece in pieces:
+        while line and piece:
+            piece, line = piece[piece.index(b"\n") + 1 :], line - 1
+        if piece:
+            yield piece
+
+
+def _unwrapped(frame: pl.DataFrame, quotes: int) -> pl.DataFrame | None:
+    """Without the quotation marks around cells, if those are all that there are."""
+    cell = pl.all()
+    wrapped = cell.str.starts_with('"') & cell.str.ends_with('"') & (cell.str.len_bytes() > 1)
+    if 2 * sum(frame.select(wrapped.sum()).row(0)) != quotes:
+        return None
+    return _trimmed(frame.select(cell.str.strip_chars('"')))
 
 
 @dataclass
@@ -97,31 +106,37 @@ class _Delimited:
         return rows
 
     def blocks(self, after_line: int, width: int) -> Iterator[pl.DataFrame]:
-        return _one_ahead(self._blocks(after_line, width))
-
-    def _blocks(self, after_line: int, width: int) -> Iterator[pl.DataFrame]:
-        blocks, line = line_blocks(self.source, BLOCK_BYTES, self.notes), 1
-        for block in blocks:
-            while line <= after_line and block:
-                block, line = block[block.index(b"\n") + 1 :], line + 1
-            if b'"' in block:
-                yield from self._quoted(chain([block], blocks), line, width)
-            elif block:
-                frame = self._plain(block, width).with_row_index(LINE, line)
+        pieces, line = _after(after_line, line_blocks(self.source, PIECE_BYTES, self.notes)), after_line + 1
+        while some := list(islice(pieces, PIECES_A_BLOCK)):
+            if (frame := self._split(some, width)) is None:
+                yield from self._quoted(chain(some, pieces), line, width)
+            else:
+                yield frame.with_row_index(LINE, line)
                 line += frame.height
-                yield frame
 
-    def _plain(self, block: bytes, width: int) -> pl.DataFrame:
+    def _split(self, pieces: list[bytes], width: int) -> pl.DataFrame | None:
+        """At every separator and line end. Nothing if quotation marks do more than wrap some cells."""
+        quotes = sum(byte_count(piece, '"') for piece in pieces if b'"' in piece)
         # The leading full row fixes the width, whatever the block's own first row holds.
-        content = self.separator.encode() * width + b"\n" + block
+        content = b"".join([self.separator.encode() * width, b"\n", *pieces])
         options = {"has_header": False, "separator": self.separator, "quote_char": None, "schema": _schema(width)}
         try:
             frame = pl.read_csv(content, **options).slice(1)  # type: ignore[arg-type]
         except pl.exceptions.PolarsError:  # some row runs past the spill column
-            lines = block.decode().split("\n")[:-1]
-            return _frame(((0, line.split(self.separator)) for line in lines), width).drop(LINE)
-        spaced = not block.isascii() or any(space in block for space in b" \t\v\f" if chr(space) != self.separator)
-        return _trimmed(frame) if spaced else frame
+            rows = ((0, line.split(self.separator)) for line in content.decode().split("\n")[1:-1])
+            return None if quotes else _frame(rows, width).drop(LINE)
+        if quotes:
+            return _unwrapped(frame, quotes)
+        return _trimmed(frame) if any(map(self._may_be_padded, pieces)) else frame
+
+    def _may_be_padded(self, piece: bytes) -> bool:
+        if not piece.isascii() or any(space in piece for space in b"\t\v\f" if chr(space) != self.separator):
+            return True
+        if b" " not in piece:
+            return False
+        codes = np.frombuffer(piece, np.uint8)
+        spaces, edges = codes == ord(" "), (codes == ord(self.separator)) | (codes == ord("\n"))
+        return bool(spaces[0] or (spaces[1:] & edges[:-1]).any() or (spaces[:-1] & edges[1:]).any())
 
     def _quoted(self, blocks: Iterable[bytes], first_line: int, width: int) -> Iterator[pl.DataFrame]:
         """Slower, but follows a quoted cell over line ends and so keeps line numbers true."""

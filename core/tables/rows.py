@@ -1,8 +1,10 @@
 """Reads a table into typed rows, and reports every bad cell at once."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
+
+import polars as pl
 
 from core.errors import Problem, Refusal
 from core.tables import limits, values
@@ -12,6 +14,7 @@ from core.tables.sources import Source, unpack
 from core.tables.table import Table, find_tables, is_totals_or_footnote, key
 
 REQUIRED: Any = object()
+_ROWS_AT_ONCE = 5_000
 
 
 @dataclass(frozen=True)
@@ -43,11 +46,29 @@ SA_ID = Column(
 )
 
 
-@dataclass(frozen=True)
+class _Values(Mapping[str, Any]):
+    """A row's values in a quarter of a dict's memory, since all rows share the names."""
+
+    __slots__ = ("_cells", "_places")
+
+    def __init__(self, places: dict[str, int], cells: tuple[Any, ...]) -> None:
+        self._places, self._cells = places, cells
+
+    def __getitem__(self, name: str) -> Any:
+        return self._cells[self._places[name]]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._places)
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+
+@dataclass(slots=True)
 class Row:
     file: str
     line: int
-    values: dict[str, Any]
+    values: Mapping[str, Any]
     headings: dict[str, str]  # the columns that the file has, by our name for each
 
     def __getitem__(self, name: str) -> Any:
@@ -96,34 +117,45 @@ def _missing(table: Table, columns: Sequence[Column]) -> list[Problem]:
 def _read_table(table: Table, columns: Sequence[Column], sheet: Sheet) -> None:
     places = {column.name: at for column in columns if (at := table.find(*column.names)) is not None}
     headings = {name: table.header[at] for name, at in places.items()}
-    lines: list[tuple[Any, ...]] = []
+    frames: list[pl.DataFrame] = []
     for frame in table.blocks(sheet.problems):
-        lines += frame.select(*map(str, range(len(table.header))), LINE).rows()
-        if len(lines) > limits.ROWS:
+        frames += frame.select(*map(str, range(len(table.header))), LINE).iter_slices(_ROWS_AT_ONCE)
+        if sum(map(len, frames)) > limits.ROWS:
             raise Refusal(table.problem(f"The table has more than the limit of {limits.ROWS:,} rows."))
     numeric = [places[column.name] for column in columns if column.numeric and column.name in places]
-    data = (cells for cells in lines if not is_totals_or_footnote(cells[:-1])) if numeric else ()
+    data = (cells for frame in frames if numeric for cells in frame.rows() if not is_totals_or_footnote(cells[:-1]))
     style = NumberStyle.of({cells[at] for cells in data for at in numeric if cells[at]}, table.grid.separator)
-    parsed: dict[tuple[str, str | None], Any] = {}
-    for *cells, line in lines:
-        row, problems = Row(table.name, line, {}, headings), []
-        for column in columns:
-            cell = cells[places[column.name]] if column.name in places else None
-            try:
-                if (column.name, cell) not in parsed:
-                    parsed[column.name, cell] = _parse(column, cell, style)
-                row.values[column.name] = parsed[column.name, cell]
-            except ValueError as error:
-                problems.append(row.problem(column.name, str(error)))
-        if not problems:
-            sheet.rows.append(row)
-        elif is_totals_or_footnote(cells):
-            sheet.notes.append(f"{table.name}, line {line}: passed over, as a total or a footnote.")
-        elif len(sheet.problems) < limits.PROBLEMS:
-            sheet.problems += problems
+    order = {column.name: at for at, column in enumerate(columns)}
+    for frame in frames:
+        absent = [None] * frame.height
+        texts = [frame[str(places[c.name])].to_list() if c.name in places else absent for c in columns]
+        parsed = [_parse_all(column, some, style) for column, some in zip(columns, texts, strict=True)]
+        for at, (line, cells) in enumerate(zip(frame[LINE].to_list(), zip(*parsed, strict=True), strict=True)):
+            row = Row(table.name, line, _Values(order, cells), headings)
+            if _Fault not in map(type, cells):
+                sheet.rows.append(row)
+            elif is_totals_or_footnote(frame.row(at)[:-1]):
+                sheet.notes.append(f"{table.name}, line {line}: passed over, as a total or a footnote.")
+            elif len(sheet.problems) < limits.PROBLEMS:
+                sheet.problems += [row.problem(name, str(row[name])) for name in order if type(row[name]) is _Fault]
     sheet.notes += [f"{table.name}: {note}" for note in (*table.grid.notes, style.note) if note]
     if unused := [heading for at, heading in enumerate(table.header) if heading and at not in places.values()]:
         sheet.notes.append(f"{table.name}: columns not used: {', '.join(unused)}.")
+
+
+class _Fault(str):
+    """Stands for a value that could not be read, and says why."""
+
+
+def _parse_all(column: Column, cells: Sequence[str | None], style: NumberStyle) -> Iterator[Any]:
+    """Each distinct text is parsed once."""
+    parsed = {}
+    for cell in set(cells):
+        try:
+            parsed[cell] = _parse(column, cell, style)
+        except ValueError as error:
+            parsed[cell] = _Fault(error)
+    return map(parsed.__getitem__, cells)
 
 
 def _parse(column: Column, cell: str | None, style: NumberStyle) -> Any:

@@ -57,26 +57,21 @@ class Table:
         """Trimmed cells in columns "0", "1", ..., with null for an empty one, and LINE."""
         names = [str(i) for i in range(len(self.header))]
         for frame in self.grid.blocks(self.header_line, len(names)):
-            if not self._is_plain(frame):
-                frame = self._cleaned(frame, names, problems)
+            frame = self._without_faults(self._without_filler(frame, names), names, problems)
             if frame.height:
                 yield frame.drop(SPILL)
             if len(problems) >= limits.PROBLEMS:
                 return
 
-    def _is_plain(self, frame: pl.DataFrame) -> bool:
-        """A quick test that passes nearly every block of a large file, and no block that needs cleaning."""
-        if frame["0"].has_nulls() or frame[SPILL].count():
-            return False
-        firsts = {row[0].strip() for row in self._above if row[0].strip()}
-        return not any((frame["0"] == first).any() for first in firsts) and not any(
-            (frame[str(at)].str.len_bytes() > limits.CELL_CHARACTERS).any() for at in range(len(self.header))
-        )
+    def _without_filler(self, frame: pl.DataFrame, names: list[str]) -> pl.DataFrame:
+        """Leaves out blank rows and repeats. Their first cells give them away, which spares most blocks the search."""
+        firsts = {row[0].strip() for row in self._above} - {""}
+        if not frame["0"].has_nulls() and not any((frame["0"] == first).any() for first in firsts):
+            return frame
+        return frame.remove(pl.all_horizontal(pl.col(*names, SPILL).is_null()) | self._repeats())
 
-    def _cleaned(self, frame: pl.DataFrame, names: list[str], problems: list[Problem]) -> pl.DataFrame:
-        frame = self._without(frame, pl.all_horizontal(pl.col(names).is_null()) & pl.col(SPILL).is_null())
-        frame = self._without(frame, self._repeats())
-        longest = pl.max_horizontal(pl.col(names).str.len_bytes())
+    def _without_faults(self, frame: pl.DataFrame, names: list[str], problems: list[Problem]) -> pl.DataFrame:
+        longest = pl.max_horizontal(pl.col(names).str.len_bytes()).fill_null(0)
         for broken, said in (
             (
                 pl.col(SPILL).is_not_null(),
@@ -87,15 +82,10 @@ class Table:
                 f"A cell is longer than the limit of {limits.CELL_CHARACTERS:,} characters.",
             ),
         ):
-            lines = frame.select(pl.col(LINE).filter(broken)).to_series()
-            problems += [self.problem(said, line) for line in lines.head(limits.PROBLEMS)]
-            frame = self._without(frame, broken) if len(lines) else frame
+            if (found := frame.select(broken).to_series()).any():
+                problems += [self.problem(said, line) for line in frame[LINE].filter(found).head(limits.PROBLEMS)]
+                frame = frame.filter(~found)
         return frame
-
-    @staticmethod
-    def _without(frame: pl.DataFrame, unwanted: pl.Expr) -> pl.DataFrame:
-        found = frame.select(unwanted.fill_null(False)).to_series()
-        return frame.filter(~found) if found.any() else frame
 
     @property
     def _above(self) -> list[list[str]]:

@@ -44,8 +44,13 @@ def line_blocks(source: Source, size: int, notes: list[str]) -> Iterator[bytes]:
             block, seen = _as_utf8(source, block.replace(codecs.BOM_UTF8, b""), seen, line)
             if seen == "cp1252" and WINDOWS_NOTE not in notes:
                 notes.append(WINDOWS_NOTE)
-        line += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))  # much faster than bytes.count
+        line += byte_count(block, "\n")
         yield block
+
+
+def byte_count(block: bytes, character: str) -> int:
+    """Several times faster than bytes.count."""
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord(character)))
 
 
 def _narrow_chunks(source: Source, size: int, wide: str) -> Iterator[bytes]:
@@ -64,10 +69,13 @@ def _narrow_chunks(source: Source, size: int, wide: str) -> Iterator[bytes]:
 def _whole_lines(source: Source, chunks: Iterator[bytes]) -> Iterator[bytes]:
     rest = b""
     for chunk in chunks:
-        data = rest + chunk
-        # A closing carriage return waits, since its line feed may open the next chunk.
-        cut = data.rfind(b"\n") + 1 or data.rstrip(b"\r").rfind(b"\r") + 1
-        block, rest = data[:cut], data[cut:]
+        if cut := chunk.rfind(b"\n") + 1:
+            block, rest = b"".join([rest, memoryview(chunk)[:cut]]), chunk[cut:]
+        else:
+            # A closing carriage return waits, since its line feed may open the next chunk.
+            data = rest + chunk
+            cut = data.rstrip(b"\r").rfind(b"\r") + 1
+            block, rest = data[:cut], data[cut:]
         if len(rest) > limits.LINE_BYTES and b"\r" not in rest.rstrip(b"\r"):
             raise source.refusal(f"A line is longer than the limit of {limits.LINE_BYTES // 2**20} MB.")
         if block:
@@ -79,6 +87,8 @@ def _whole_lines(source: Source, chunks: Iterator[bytes]) -> Iterator[bytes]:
 def _line_feeds(block: bytes) -> bytes:
     if b"\r" not in block:
         return block
+    if b"\r" not in (fed := block.replace(b"\r\n", b"\n")):
+        return fed
     return block.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 

@@ -3,6 +3,7 @@
 import calendar
 import re
 from datetime import UTC, date, datetime, time, timedelta, timezone
+from functools import lru_cache
 
 from core.tables import limits
 from tariff.months import Month
@@ -59,6 +60,7 @@ def _in_range(day: date, text: str) -> date:
     return day
 
 
+@lru_cache(1024)  # a meter file's stamps share few dates and times
 def _date_alone(text: str) -> date:
     if re.fullmatch(r"[3-7][0-9]{4}", text):
         return _EXCEL_EPOCH + timedelta(int(text))
@@ -72,6 +74,7 @@ def _date_alone(text: str) -> date:
     return _in_range(day, text)
 
 
+@lru_cache(1024)
 def _clock(text: str) -> tuple[timedelta, timezone | None]:
     match = _TIME.fullmatch(text)
     hour, minute = (int(match["h"]), int(match["min"] or 0)) if match else (99, 0)

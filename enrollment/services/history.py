@@ -3,20 +3,26 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from datetime import date
+from functools import cache, partial
+from itertools import chain, groupby, islice
+from operator import itemgetter
 
+from core import bulk
 from core.actor import Actor
 from core.errors import Problem
 from core.rulebook import rulebook
 from core.tables.rows import Loaded, Row, Sheet
 from enrollment.columns import Kind
-from enrollment.models import Aggregator, Departure, Membership, ServiceAgreement, Zone, ZoneChange
+from enrollment.models import Aggregator, Customer, Departure, Membership, ServiceAgreement, Zone, ZoneChange
 from enrollment.services import portfolio
 from enrollment.services.register import FACTS, customers_for, zones_of
 from enrollment.services.zones import zone_problem
-from tariff.eligibility import failed_checks
+from tariff.eligibility import Facts, failed_checks
 from tariff.months import DAY, Month, spoken
 from tariff.rulebook import RuleBook
 from tariff.terms import ZoneKind
+
+SAS_AT_ONCE = 900
 
 
 def disagreement(row: Row, column: str, stored: object, where: str = "The portal") -> Problem:
@@ -26,7 +32,7 @@ def disagreement(row: Row, column: str, stored: object, where: str = "The portal
 def load_zones(sheet: Sheet, loaded: Loaded, problems: list[Problem]) -> None:
     added = 0
     for row in sheet:
-        zone, created = Zone.objects.get_or_create(code=row["code"], defaults=row.values)
+        zone, created = Zone.objects.get_or_create(code=row["code"], defaults=dict(row.values))
         added += created
         if zone.kind != row["kind"]:
             problems.append(disagreement(row, "kind", zone.kind))
@@ -49,58 +55,97 @@ def load_aggregators(sheet: Sheet, loaded: Loaded, problems: list[Problem]) -> N
 
 
 def load_service_agreements(sheet: Sheet, by: Actor, loaded: Loaded, problems: list[Problem]) -> None:
+    """Some SAs at a time, so that memory does not follow the size of the register."""
+    customers = customers_for(sheet, by, problems)
+    rows = sorted(sheet, key=lambda row: (row["sa_id"], row["approved_on"] or date.min))
+    of_each_sa = (list(some) for _, some in groupby(rows, itemgetter("sa_id")))
+    sas_added = memberships_added = 0
+    while some := list(chain.from_iterable(islice(of_each_sa, SAS_AT_ONCE))):
+        sa_ids = list({row["sa_id"] for row in some})
+        stored = ServiceAgreement.unscoped.select_related("customer").prefetch_related("zone_changes").in_bulk(sa_ids)
+        new = _load_register(some, stored, customers, problems)
+        sas_added += len(new)
+        memberships_added += _load_memberships(some, stored, new, loaded, problems)
+    loaded.count(sas_added, "SA", "added")
+    loaded.count(memberships_added, "membership", "added")
+
+
+def _load_register(
+    rows: list[Row], stored: Mapping[str, ServiceAgreement], customers: Mapping[str, Customer], problems: list[Problem]
+) -> dict[str, ServiceAgreement]:
     """Where an SA's later row gives another zone, the SA moves to it with that membership's first whole month."""
-    zones, customers = Zone.objects.in_bulk(), customers_for(sheet, by, problems)
-    stored = ServiceAgreement.unscoped.select_related("customer").prefetch_related("zone_changes").in_bulk()
+    zones = Zone.objects.in_bulk()
     new: dict[str, tuple[ServiceAgreement, Row]] = {}
     changes: dict[tuple[str, ZoneKind], list[ZoneChange]] = defaultdict(list)
-    for row in sorted(sheet, key=lambda row: row["approved_on"] or date.min):
+    for row in rows:
         sa_id, customer = row["sa_id"], customers[row["customer"].casefold()]
-        if sa_id not in stored and sa_id not in new:
-            new[sa_id] = ServiceAgreement(sa_id, customer=customer, **{name: row[name] for name in FACTS}), row
-        sa = stored.get(sa_id) or new[sa_id][0]
-        where = "The register" if sa_id in stored else f"Line {new[sa_id][1].line}"
-        differing = [name for name in FACTS if name in row.headings and getattr(sa, name) != row[name]]
-        problems += [disagreement(row, name, getattr(sa, name), where) for name in differing]
-        if sa.customer != customer:
-            problems.append(disagreement(row, "customer", sa.customer, where))
-        month = Month.of((row["approved_on"] or date(2000, 1, 2)) - DAY) + 1
+        if sa := stored.get(sa_id):
+            problems += _disagreements(row, sa, customer, "The register")
+        elif sa_id in new:
+            sa = new[sa_id][0]
+            problems += _disagreements(row, sa, customer, f"Line {new[sa_id][1].line}")
+        else:
+            sa = ServiceAgreement(sa_id, customer.pk, **{name: row[name] for name in FACTS})
+            new[sa_id] = sa, row
         for kind, code in zones_of(row, zones, sa.auto_dr and not row["facts_changed"], problems).items():
             if not getattr(sa, kind):
                 setattr(sa, kind, code)
                 if sa_id in stored:
                     sa.save(update_fields=[kind])
             elif sa_id in stored:
-                if code not in (getattr(sa, kind), sa.zone_in(kind, month)):
+                if code not in (getattr(sa, kind), sa.zone_in(kind, month := _first_whole_month(row))):
                     problems.append(row.problem("zone", f"The register has this SA in {sa.zone_in(kind, month)}."))
             elif code != [getattr(sa, kind), *(change.zone for change in changes[sa_id, kind])][-1]:
+                month = _first_whole_month(row)
                 changes[sa_id, kind] = [c for c in changes[sa_id, kind] if c.month != month]
                 changes[sa_id, kind].append(ZoneChange(sa_id=sa_id, kind=kind, zone=code, month=month))
-    ServiceAgreement.unscoped.bulk_create([sa for sa, _ in new.values()])
+    bulk.create(ServiceAgreement, (sa for sa, _ in new.values()))
     ZoneChange.unscoped.bulk_create([change for some in changes.values() for change in some])
-    loaded.count(len(new), "SA", "added")
-    _load_memberships(sheet, stored | {sa_id: sa for sa_id, (sa, _) in new.items()}, loaded, problems)
+    return {sa_id: sa for sa_id, (sa, _) in new.items()}
+
+
+def _first_whole_month(row: Row) -> Month:
+    return Month.of((row["approved_on"] or date(2000, 1, 2)) - DAY) + 1
+
+
+def _disagreements(row: Row, sa: ServiceAgreement, customer: Customer, where: str) -> Iterator[Problem]:
+    for name in FACTS:
+        if name in row.headings and getattr(sa, name) != row[name]:
+            yield disagreement(row, name, getattr(sa, name), where)
+    if sa.customer_id != customer.pk:
+        yield disagreement(row, "customer", sa.customer, where)
 
 
 def _load_memberships(
-    sheet: Sheet, sas: Mapping[str, ServiceAgreement], loaded: Loaded, problems: list[Problem]
-) -> None:
-    book, aggregators = rulebook(), Aggregator.unscoped.in_bulk(field_name="code")
+    rows: list[Row],
+    stored_sas: Mapping[str, ServiceAgreement],
+    new_sas: Mapping[str, ServiceAgreement],
+    loaded: Loaded,
+    problems: list[Problem],
+) -> int:
+    """Returns how many are new."""
+    aggregators, sas = Aggregator.unscoped.in_bulk(field_name="code"), {**stored_sas, **new_sas}
+    faults_of = cache(partial(_membership_faults, rulebook()))  # most SAs stand alike
     held: dict[str, list[Membership]] = defaultdict(list)
-    for membership in Membership.unscoped.prefetch_related("departures"):
+    for membership in Membership.unscoped.filter(sa__in=list(stored_sas)).prefetch_related("departures"):
         held[membership.sa_id].append(membership)
     new: dict[int, tuple[Membership, Row]] = {}
-    for row in sorted(sheet, key=lambda row: row["approved_on"] or date.min):
+    for row in rows:
         if not (row["aggregator"] or row["approved_on"] or row["last_day"]):
             continue
-        aggregator = aggregators.get(row["aggregator"])
-        if found := list(_membership_problems(book, row, sas[row["sa_id"]], aggregator)):
-            problems += found
+        sa_id, first_day, last_day = row["sa_id"], row["approved_on"], row["last_day"]
+        if (aggregator := aggregators.get(row["aggregator"])) is None:
+            problems.append(row.problem("aggregator", f"There is no aggregator with the code “{row['aggregator']}”."))
             continue
-        others = held[row["sa_id"]]
-        membership = Membership(
-            sa_id=row["sa_id"], aggregator=aggregator, approved_on=row["approved_on"], last_day=row["last_day"]
-        )
+        if faults := faults_of(
+            None if row["facts_changed"] else sas[sa_id].facts, aggregator.direct, first_day, last_day
+        ):
+            problems += [
+                row.problem(column, f"SA {sa_id}: {said}" if column in FACTS else said) for column, said in faults
+            ]
+            continue
+        others = held[sa_id]
+        membership = Membership(sa_id=sa_id, aggregator_id=aggregator.pk, approved_on=first_day, last_day=last_day)
         other = portfolio.overlap(others, membership.approved_on, membership.last_day)
         earlier = [new[id(m)][1] for m in others if id(m) in new]
         bars = [r["may_rejoin_on"] for r in earlier if r["may_rejoin_on"] and r["may_rejoin_on"] > row["approved_on"]]
@@ -123,36 +168,34 @@ def _load_memberships(
             loaded.changes.append(f"SA {other.sa_id} leaves after {spoken(row['last_day'])}.")
         elif other.last_day != row["last_day"] and (row["last_day"] or not other.pk):
             problems.append(disagreement(row, "last_day", other.last_day))
-    Membership.unscoped.bulk_create([membership for membership, _ in new.values()])
+    bulk.create(Membership, (membership for membership, _ in new.values() if not membership.last_day))
+    Membership.unscoped.bulk_create(membership for membership, _ in new.values() if membership.last_day)
     Departure.unscoped.bulk_create(
         Departure(membership=m, cause=Departure.Cause.HISTORY, last_day=m.last_day, may_rejoin_on=row["may_rejoin_on"])
         for m, row in new.values()
         if m.last_day
     )
-    loaded.count(len(new), "membership", "added")
+    return len(new)
 
 
-def _membership_problems(
-    book: RuleBook, row: Row, sa: ServiceAgreement, aggregator: Aggregator | None
-) -> Iterator[Problem]:
-    first_day, last_day = row["approved_on"], row["last_day"]
-    if aggregator is None:
-        yield row.problem("aggregator", f"There is no aggregator with the code “{row['aggregator']}”.")
-    elif first_day is None:
-        yield row.problem("approved_on", "A membership needs the date of its approval.")
-    elif last_day and last_day < first_day:
-        yield row.problem("last_day", "The last day is before the approval.")
-    elif last_day and last_day != Month.of(last_day).last_day:
-        yield row.problem("last_day", "An SA leaves a portfolio only at the end of a month.")
-    else:
-        # The row has the SA's latest facts, so they need fit only some part of the membership. Each nominated month
-        # checks them again under its own rule set.
-        rule_sets = book.between(first_day, last_day)
-        failures = [failed_checks(rules, sa.facts) for rules in rule_sets]
-        if all(failures) and not row["facts_changed"]:
-            yield from (row.problem(check.field, f"SA {sa.sa_id}: {check.evidence}") for check in failures[0])
-        if aggregator.direct and not any(rules.eligibility.direct_customers for rules in rule_sets):
-            yield row.problem("aggregator", f"Under rule set {rule_sets[0].name} a customer cannot enroll directly.")
+def _membership_faults(
+    book: RuleBook, facts: Facts | None, direct: bool, first_day: date | None, last_day: date | None
+) -> list[tuple[str, str]]:
+    """Each with its column. Facts that have changed since the membership are not given."""
+    if first_day is None:
+        return [("approved_on", "A membership needs the date of its approval.")]
+    if last_day and last_day < first_day:
+        return [("last_day", "The last day is before the approval.")]
+    if last_day and last_day != Month.of(last_day).last_day:
+        return [("last_day", "An SA leaves a portfolio only at the end of a month.")]
+    # These are the SA's latest facts, so they need fit only some part of the membership. Each nominated month checks
+    # them again under its own rule set.
+    rule_sets = book.between(first_day, last_day)
+    failures = [failed_checks(rules, facts) if facts else [] for rules in rule_sets]
+    faults = [(check.field, check.evidence) for check in failures[0]] if all(failures) else []
+    if direct and not any(rules.eligibility.direct_customers for rules in rule_sets):
+        faults.append(("aggregator", f"Under rule set {rule_sets[0].name} a customer cannot enroll directly."))
+    return faults
 
 
 def load_zone_changes(sheet: Sheet, loaded: Loaded, problems: list[Problem]) -> None:

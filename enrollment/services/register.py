@@ -46,7 +46,8 @@ def customers_for(rows: Iterable[Row], by: Actor, problems: list[Problem]) -> di
     given: dict[tuple[str, str], Row] = {}
     for row in rows:
         name = row["customer"].casefold()
-        customer = customers.setdefault(name, Customer(name=row["customer"], is_customer=True))
+        if (customer := customers.get(name)) is None:
+            customer = customers[name] = Customer(name=row["customer"], is_customer=True)
         for column, field in _CONTACT.items():
             if not row[column]:
                 continue

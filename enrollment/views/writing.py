@@ -99,7 +99,7 @@ def _sheets(sources: dict[str, Any], typed: Any) -> Iterator[Sheet]:
 def _checked_rows(request: Request, aggregator: Aggregator, sources: dict[str, Any], typed: Any) -> list[Row]:
     sheets = list(_sheets(sources, typed))
     rows = [
-        replace(row, values=row.values | {"action": row["action"] or sources["action"]})
+        replace(row, values={**row.values, "action": row["action"] or sources["action"]})
         for sheet in sheets
         for row in sheet
     ]
@@ -148,7 +148,7 @@ def write_notice(request: Request) -> HttpResponseBase:
             problems = refusal.problems
         else:
             sealed = sealing.dumps(
-                [secrets.token_hex(16), [(row.file, row.line, row.values) for row in rows]],
+                [secrets.token_hex(16), [(row.file, row.line, dict(row.values)) for row in rows]],
                 salt=aggregator.code,
                 compress=True,
             )

@@ -1,15 +1,18 @@
-"""Makes one meter's records into intervals: their length, their instants, one value each, in whole Wh."""
+"""Makes meters' records into intervals: their length, their instants, one value each, in whole Wh."""
 
+from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
 from metering.clocks import DAY_MINUTES, Clock, clock_of, pacific_time
-from metering.intervals import LENGTHS, Intervals
-from metering.packing import MOST_WH
+from metering.intervals import Batch, Intervals, slices_by
+from metering.packing import MOST_WH, Mask
 from metering.readers import clock_changes
-from metering.readers.records import BILLIONTHS, Mark, Reading, Records
+from metering.readers.lengths import lengths
+from metering.readers.records import BILLIONTHS, Mark, Reading, Records, Unreadable
 from tariff.exact import Integers
 from tariff.months import PACIFIC
 
@@ -21,11 +24,6 @@ _ZONE_NAMES = {
     "UTC": "UTC",
     "GMT": "UTC",
 }
-_NEEDED = "The portal takes intervals of 5, 15, 30 or 60 minutes."
-
-
-class Unreadable(Exception):
-    """The meter's problems are in the Reading."""
 
 
 @cache
@@ -36,68 +34,8 @@ def named_zone(name: str) -> ZoneInfo:
         raise ValueError(f"“{name[:60]}” is not a time zone. Give a name such as America/Los_Angeles or UTC.") from None
 
 
-def _fail(reading: Reading, message: str, line: int, role: str = "") -> Unreadable:
-    reading.problem(message, line, role or _time_role(reading))
-    return Unreadable()
-
-
-def _time_role(reading: Reading) -> str:
-    return next((role for role in ("start", "end", "stamp", "date") if role in reading.columns), "")
-
-
 def _when(instant: int) -> str:
     return pacific_time(instant).isoformat(timespec="minutes")
-
-
-def length_is_inferred(records: Records, reading: Reading) -> bool:
-    return not records["minutes"].any() and not reading.choices.minutes
-
-
-def _lengths(records: Records, reading: Reading, clock: Clock) -> Integers:
-    stated = records["minutes"].astype(np.int64)
-    if length_is_inferred(records, reading):
-        return np.full(len(records), _inferred_length(records, reading))
-    if not stated.any() or (reading.choices.overrule and reading.choices.minutes):
-        return np.full(len(records), reading.choices.minutes)
-    known = np.isin(stated, LENGTHS)
-    usual = int(np.bincount(stated[known]).argmax()) if known.any() else 0
-    # Across a clock change, the difference of two wall times is not the interval's length.
-    for change, before, _ in clock.changes_near(records["stamp"].min(), records["stamp"].max()) if usual else ():
-        stated[np.abs(records["stamp"] - change - before * (records["marks"] & Mark.WALL.value > 0)) <= 120] = usual
-    stated[stated == 0] = usual
-    if len(odd := np.flatnonzero(~np.isin(stated, LENGTHS))):
-        length = f"{stated[odd[0]]:,} minutes" if 0 < stated[odd[0]] < 30_000 else "no usable length"
-        raise _fail(reading, f"This interval has {length}. {_NEEDED}", records["line"][odd[0]])
-    return stated
-
-
-def _inferred_length(records: Records, reading: Reading) -> int:
-    stamps = np.ascontiguousarray(records["stamp"])
-    if ((steps := np.diff(stamps)) <= 0).any():
-        stamps = np.sort(stamps)
-        steps = np.diff(stamps)
-    counts = np.bincount(np.minimum(steps, 61), minlength=62)
-    counts[[0, 61]] = 0
-    if not counts.any():
-        if len(np.unique(stamps)) > 2 and not (stamps % DAY_MINUTES - stamps[0] % DAY_MINUTES).any():
-            raise _fail(
-                reading,
-                f"The readings are days apart, like daily or monthly totals. {_NEEDED} If they are single intervals,"
-                " give their length (--minutes).",
-                records["line"][0],
-            )
-        reading.warn("no two readings are adjacent, so each was taken as 15 minutes long (see --minutes).")
-        return 15
-    usual = int(counts.argmax())
-    if usual not in LENGTHS and usual != 45:
-        raise _fail(reading, f"The readings are {usual} minutes apart. {_NEEDED}", records["line"][0])
-    # A finer step that is common shows gaps in finer data. A rare one is a stray stamp, which the grid check names.
-    length = next((n for n in LENGTHS if n <= usual and counts[n] * 10 >= counts[usual] and usual % n == 0), 15)
-    longer = (steps > length) & (steps <= 60)
-    if longer.sum() >= 23 and (np.convolve(longer, np.ones(23, int), "valid") == 23).any():
-        said = "The readings change length part of the way through. Add a column of minutes, or split the file."
-        raise _fail(reading, said, records["line"][records["stamp"] == stamps[np.argmax(longer)]][0])
-    return length
 
 
 def _stamps_are_ends(records: Records, minutes: Integers, reading: Reading, clock: Clock) -> bool:
@@ -112,15 +50,16 @@ def _stamps_are_ends(records: Records, minutes: Integers, reading: Reading, cloc
         )
         return bool(first)
     said = "The file does not say whether a time is its interval's start or its end. Choose one (--stamps)."
-    raise _fail(reading, said, records["line"][0])
+    raise reading.unreadable(said, records["line"][0])
 
 
-def _starts(records: Records, minutes: Integers, reading: Reading, clock: Clock) -> Integers:
+def _starts(
+    records: Records, stamps: Integers, wall: Mask, minutes: Integers, reading: Reading, clock: Clock
+) -> Integers:
     ends = _stamps_are_ends(records, minutes, reading, clock)
-    wall = records["marks"] & Mark.WALL.value > 0
     if wall.all():
         return clock_changes.starts_from_walls(records, minutes, ends, clock, reading)
-    starts = records["stamp"] - minutes * ends
+    starts = stamps - minutes if ends else stamps
     if wall.any():
         reading.warn("some times have an offset and some have none. Those with none were taken as local.")
         starts[wall] = clock_changes.starts_from_walls(records[wall], minutes[wall], ends, clock, reading)
@@ -128,38 +67,58 @@ def _starts(records: Records, minutes: Integers, reading: Reading, clock: Clock)
     return starts
 
 
-def _one_flow(records: Records, reading: Reading, clock: Clock) -> Intervals:
-    """`origin` holds each reading's line."""
-    minutes = _lengths(records, reading, clock)
-    starts = _starts(records, minutes, reading, clock)
-    value, marks = records["value"], np.ascontiguousarray(records["marks"])
+def _whole_wh(values: Integers, power: Mask, minutes: Integers) -> Integers:
+    """Halves go away from zero."""
     per_wh = BILLIONTHS // 1000
-    divisor = (
-        np.where(marks & Mark.POWER.value, per_wh * 60 // minutes, per_wh)
-        if (marks & Mark.POWER.value).any()
-        else per_wh
-    )
-    wh = (np.abs(value) + divisor // 2) // divisor * np.sign(value)
-    found = Intervals(starts, minutes, wh, marks & Mark.ESTIMATED.value > 0, records["line"].astype(np.int64))
+    divisor = np.where(power, per_wh * 60 // minutes, per_wh) if power.any() else per_wh
+    wh = values + divisor // 2
+    wh -= values < 0
+    wh //= divisor
+    return wh
+
+
+def _one_flow(records: Records, reading: Reading, clock: Clock) -> Batch:
+    """`origin` holds each reading's line."""
+    meters, stamps = records["meter"].copy(), records["stamp"].astype(np.int64)
+    minutes = lengths(records, meters, stamps, reading, clock)
+    starts = _starts(records, stamps, records["marks"] & Mark.WALL.value > 0, minutes, reading, clock)
+    marks = records["marks"].copy()
+    wh = _whole_wh(records["value"].copy(), marks & Mark.POWER.value > 0, minutes)
+    batch = Batch(meters, Intervals(starts, minutes, wh, marks & Mark.ESTIMATED.value > 0, records["line"]))
     if (gaps := marks & Mark.GAP.value > 0).any():
-        found = found.at(~gaps)
-    before = len(reading.problems)
-    for i in np.flatnonzero(found.start % found.minutes)[:1000]:
+        batch = batch.at(~gaps)
+    found, before = batch.intervals, len(reading.problems)
+    for i in np.flatnonzero(found.start // found.minutes * found.minutes != found.start)[:1000]:
         said = f"The time {_when(found.start[i])} is off the {found.minutes[i]}-minute grid of this meter's readings."
-        reading.problem(said, found.origin[i], _time_role(reading))
-    for i in np.flatnonzero(np.abs(found.wh) > MOST_WH)[:1000]:
+        reading.problem(said, found.origin[i], reading.time_role)
+    for i in np.flatnonzero((found.wh > MOST_WH) | (found.wh < -MOST_WH))[:1000]:
         reading.problem(
             f"This is more than the limit of {MOST_WH // 1000:,} kWh in one interval.", found.origin[i], "value"
         )
-    if (found.start[1:] < found.end[:-1]).any() and len(reading.problems) == before:
-        found = _without_repeats(found.at(np.argsort(found.start, kind="stable")), reading)
+    if len(reading.problems) == before and _overlaps(batch).any():
+        batch = _without_repeats(_in_time_order(batch), reading)
     if len(reading.problems) > before or reading.hopeless:
         raise Unreadable
-    return found
+    return batch
 
 
-def _without_repeats(found: Intervals, reading: Reading) -> Intervals:
-    overlaps = found.start[1:] < found.end[:-1]
+def _overlaps(batch: Batch) -> Mask:
+    """For each interval but the first, whether it starts before its meter's previous one ends."""
+    return (batch.intervals.start[1:] < batch.intervals.end[:-1]) & (batch.meter[1:] == batch.meter[:-1])
+
+
+def _in_time_order(batch: Batch) -> Batch:
+    keys = batch.meter.astype(np.int64) << 32 | batch.intervals.start
+    order = np.argsort(keys)
+    if not np.diff(keys[order]).all():  # repeats must keep the file's order, which takes a much slower sort
+        order = np.argsort(keys, kind="stable")
+    return batch.at(order)
+
+
+def _without_repeats(batch: Batch, reading: Reading) -> Batch:
+    if not (overlaps := _overlaps(batch)).any():
+        return batch
+    found = batch.intervals
     same = (np.diff(found.start) == 0) & (np.diff(found.minutes) == 0) & (np.diff(found.wh) == 0)
     for i in np.flatnonzero(overlaps & ~same)[:1000]:
         (line, other), kwh = found.origin[i : i + 2], [f"{wh / 1000:.3f} kWh" for wh in found.wh[i : i + 2]]
@@ -168,30 +127,57 @@ def _without_repeats(found: Intervals, reading: Reading) -> Intervals:
             f" {other}."
         )
         reading.problem(said, other, "value")
-    return found.at(np.concatenate([[True], ~overlaps]))
+    return batch.at(np.concatenate([[True], ~overlaps]))
 
 
-def assemble(records: Records, reading: Reading) -> Intervals:
-    try:
-        clock = clock_of(named_zone(reading.timezone))
-    except ValueError as error:
-        raise _fail(reading, str(error), 0, "timezone") from None
-    exported = records["marks"] & Mark.EXPORT.value > 0
+def _one_meter(records: Records, reading: Reading, clock: Clock) -> Batch:
+    exported, line = records["marks"] & Mark.EXPORT.value > 0, records["line"][0]
     if not exported.any():
         return _one_flow(records, reading, clock)
     if exported.all():
-        raise _fail(
-            reading, "The meter has only energy received from the customer, and none delivered.", records["line"][0]
-        )
-    delivered, received = (_one_flow(records[flow], reading, clock) for flow in (~exported, exported))
+        raise reading.unreadable("The meter has only energy received from the customer, and none delivered.", line)
+    batch = _one_flow(records[~exported], reading, clock)
+    delivered, received = batch.intervals, _one_flow(records[exported], reading, clock).intervals
     at = delivered.overlapping(received)
     paired = at >= 0
     if (delivered.minutes[paired] != received.minutes[at[paired]]).any():
-        raise _fail(reading, "The meter's two flows have intervals of different lengths.", records["line"][0])
+        raise reading.unreadable("The meter's two flows have intervals of different lengths.", line)
     if not paired.all() or paired.sum() < received.size:
         reading.warn("the two flows do not cover the same intervals. One with no delivered value is left missing.")
     delivered.wh[paired] -= np.abs(received.wh[at[paired]])
     delivered.estimated[paired] |= received.estimated[at[paired]]
     if (np.abs(delivered.wh) > MOST_WH).any():
-        raise _fail(reading, f"The net flow passes the limit of {MOST_WH // 1000:,} kWh in one interval.", 0, "value")
-    return delivered
+        said = f"The net flow passes the limit of {MOST_WH // 1000:,} kWh in one interval."
+        raise reading.unreadable(said, 0, "value")
+    return batch
+
+
+def _read_alike(records: Records, reading: Reading, clock: Clock) -> bool:
+    """Whether nothing but its length has to be judged meter by meter."""
+    marks, stamps, minutes = records["marks"].copy(), records["stamp"].copy(), records["minutes"].copy()
+    in_any, in_all = np.bitwise_or.reduce(marks), np.bitwise_and.reduce(marks)
+    return bool(
+        reading.stamps
+        and not in_any & Mark.EXPORT.value
+        and in_any & Mark.WALL.value == in_all & Mark.WALL.value
+        and minutes.min() == minutes.max()
+        and not any(each.changes_near(stamps.min(), stamps.max()) for each in (clock, clock_of()))
+    )
+
+
+def assemble(records: Records, reading: Reading) -> list[Batch]:
+    """Takes records in order of meter. A meter that cannot be read is left out, and its problems are noted."""
+    try:
+        clock = clock_of(named_zone(reading.timezone))
+    except ValueError as error:
+        reading.problem(str(error), 0, "timezone")
+        return []
+    if _read_alike(records, reading, clock):
+        # On a fault they are read again one by one, so that each meter's problems are all named.
+        with suppress(Unreadable):
+            return [_one_flow(records, replace(reading, problems=[]), clock)]
+    batches = []
+    for some in slices_by(records["meter"]).values():
+        with suppress(Unreadable):
+            batches.append(_one_meter(records[some], reading, clock))
+    return batches

@@ -15,6 +15,7 @@ from tariff.exact import Integers
 BAD = -(2**62)
 GAP = BAD + 1
 _GAP_MARKERS = re.compile(r"nan|n/?a|#n/a|null|none|missing|no ?data|[-–—?*.]+|-9999+(\.0+)?", re.IGNORECASE)
+_MOST_REMEMBERED = 500_000
 _LARGEST = 10**9  # beyond any real value in any unit, and small enough to stay within 64 bits
 
 
@@ -23,7 +24,13 @@ class Lookup:
 
     def __init__(self, parse: Callable[[str], int], when_empty: int = BAD) -> None:
         self._parse, self._when_empty = parse, when_empty
-        self._texts, self._results = pl.Series([], dtype=pl.String), pl.Series([], dtype=pl.Int64)
+        self._forget()
+
+    def _forget(self) -> None:
+        """polars numbers each new text, for as long as some series has that numbering. The results follow it."""
+        self._texts = pl.Categories.random()
+        self._numbered = pl.Series(dtype=pl.Categorical(self._texts))
+        self._results = np.array([self._when_empty])  # an empty cell's stays last
 
     def __call__(self, column: pl.Series) -> Integers:
         if len(column) > 1000 and column.head(1000).n_unique() < 10:  # sorted by this column, so in long runs
@@ -32,16 +39,13 @@ class Lookup:
         return self._look_up(column)
 
     def _look_up(self, column: pl.Series) -> Integers:
-        if len(self._texts) > 500_000:
-            self._texts, self._results = self._texts.clear(), self._results.clear()
-        found = column.replace_strict(self._texts, self._results, default=None, return_dtype=pl.Int64)
-        if found.null_count() > column.null_count():
-            new = column.filter(found.is_null()).drop_nulls().unique(maintain_order=True)
-            self._texts = pl.concat([self._texts, new], rechunk=True)
-            results = pl.Series([self._attempt(text) for text in new], dtype=pl.Int64)
-            self._results = pl.concat([self._results, results], rechunk=True)
-            found = column.replace_strict(self._texts, self._results, default=None, return_dtype=pl.Int64)
-        return found.fill_null(self._when_empty).to_numpy()
+        if len(self._results) > _MOST_REMEMBERED:
+            self._forget()
+        numbers = column.cast(self._numbered.dtype).to_physical()
+        places = (numbers.cast(pl.Int64).fill_null(-1) if numbers.has_nulls() else numbers).to_numpy()
+        if new := range(len(self._results) - 1, int(places.max(initial=0)) + (numbers.count() > 0)):
+            self._results = np.insert(self._results, -1, [self._attempt(str(self._texts[number])) for number in new])
+        return self._results.take(places)
 
     def _attempt(self, text: str) -> int:
         try:

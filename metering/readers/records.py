@@ -29,6 +29,10 @@ class Mark(IntFlag):
     SECOND = 32  # of the two hours that share a wall time, the later
 
 
+class Unreadable(Exception):
+    """A meter cannot be read, and its problems are in the Reading."""
+
+
 @dataclass(frozen=True)
 class Choices:
     """What the user says of a file. It settles what the file leaves open, and with `overrule` the rest too."""
@@ -68,6 +72,15 @@ class Reading:
         """`role` is a key of `columns`."""
         if not self.hopeless:
             self.problems.append(Problem(message, self.name, int(line), self.columns.get(role, "")))
+
+    def unreadable(self, message: str, line: int, role: str = "") -> Unreadable:
+        """Notes a problem that ends a meter's reading, by default against the column of times."""
+        self.problem(message, line, role or self.time_role)
+        return Unreadable()
+
+    @property
+    def time_role(self) -> str:
+        return next((role for role in ("start", "end", "stamp", "date") if role in self.columns), "")
 
     def warn(self, message: str) -> None:
         if (said := f"{self.name}: {message}") not in self.warnings and len(self.warnings) < 100:

@@ -1,37 +1,88 @@
-"""Sorts records by meter on disk, so that memory stays flat whatever the file's size and order."""
+"""Sorts records by meter on disk, so that memory stays flat whatever the file's size and order.
+
+Records are written in runs, each in order of meter. A part is then some meters' slice of every run.
+"""
 
 from collections.abc import Iterator
-from pathlib import Path
+from typing import IO, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from metering.readers.records import RECORD, Records
 
-METERS_A_FILE = 64
+RECORDS_A_RUN = 400_000
+RECORDS_A_PART = 300_000
+METERS_A_GROUP = 16  # the least that is read back at once; a finer index would grow with the square of the file
 
 
-def _by(records: Records, keys: Records) -> Iterator[tuple[int, Records]]:
+class _Run(NamedTuple):
+    first_record: int
+    first_group: int
+    cuts: NDArray[np.uint32]  # where each group starts in the run, and where the last one ends
+
+    def span(self, first_group: int, end_group: int) -> tuple[int, int]:
+        start, end = (min(max(group - self.first_group, 0), len(self.cuts) - 1) for group in (first_group, end_group))
+        return self.first_record + int(self.cuts[start]), self.first_record + int(self.cuts[end])
+
+
+def _in_order(records: Records, keys: Records) -> tuple[Records, Records]:
     """Keeps the file's order within each key."""
-    if (keys[1:] < keys[:-1]).any():
-        order = np.argsort((keys - keys.min()).astype(np.uint16) if np.ptp(keys) < 2**16 else keys, kind="stable")
-        records, keys = records.take(order), keys[order]
-    cuts = [0, *(np.flatnonzero(keys[1:] != keys[:-1]) + 1).tolist(), len(keys)]
-    for start, end in zip(cuts, cuts[1:] if len(keys) else [], strict=False):
-        yield int(keys[start]), records[start:end]
+    if (keys[1:] >= keys[:-1]).all():
+        return records, keys
+    order = np.argsort((keys - keys.min()).astype(np.uint16) if np.ptp(keys) < 2**16 else keys, kind="stable")
+    return records.take(order), keys.take(order)
 
 
 class Spool:
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self._waiting = np.empty(RECORDS_A_RUN, RECORD)
+        self._waiting_count = 0
+        self._runs: list[_Run] = []
 
     def add(self, records: Records) -> None:
-        for part, some in _by(records, records["meter"] // METERS_A_FILE):
-            with (self._folder / f"{part:09}.records").open("ab") as file:
-                file.write(some.view(np.uint8).data)
+        while len(records):
+            room = self._waiting[self._waiting_count :][: len(records)]
+            room.view(np.uint8)[:] = records[: len(room)].view(np.uint8)  # as bytes, or numpy copies field by field
+            self._waiting_count += len(room)
+            records = records[len(room) :]
+            if self._waiting_count == len(self._waiting):
+                self._write_run()
 
-    def drain(self) -> Iterator[dict[int, Records]]:
-        """Some meters at a time, each with all its records in the file's order."""
-        for path in sorted(self._folder.glob("*.records")):
-            records = np.fromfile(path, RECORD)
-            path.unlink()
-            yield dict(_by(records, np.ascontiguousarray(records["meter"])))
+    def _write_run(self) -> None:
+        records, self._waiting_count = self._waiting[: self._waiting_count], 0
+        records, groups = _in_order(records, records["meter"] // METERS_A_GROUP)
+        cuts = np.searchsorted(groups, np.arange(groups[0], groups[-1] + 2, dtype=groups.dtype))
+        self._runs.append(_Run(self._file.tell() // RECORD.itemsize, int(groups[0]), cuts.astype(np.uint32)))
+        self._file.write(records.view(np.uint8).data)
+
+    def drain(self) -> Iterator[Records]:
+        """Some meters at a time and in order, each with all its records in the file's order."""
+        if self._waiting_count:
+            self._write_run()
+        for groups in self._parts():
+            records = self._read([run.span(*groups) for run in self._runs])
+            yield _in_order(records, records["meter"].copy())[0]
+
+    def _parts(self) -> Iterator[tuple[int, int]]:
+        counts = np.zeros(max((run.first_group + len(run.cuts) - 1 for run in self._runs), default=0), np.int64)
+        for run in self._runs:
+            counts[run.first_group :][: len(run.cuts) - 1] += np.diff(run.cuts)
+        first, held = 0, 0
+        for group, count in enumerate(counts.tolist()):
+            if held and held + count > RECORDS_A_PART and count:
+                yield first, group
+                first, held = group, 0
+            held += count
+        if held:
+            yield first, len(counts)
+
+    def _read(self, spans: list[tuple[int, int]]) -> Records:
+        records, filled = np.empty(sum(end - start for start, end in spans), RECORD), 0
+        for start, end in spans:
+            if end > start:
+                self._file.seek(start * RECORD.itemsize)
+                self._file.readinto(records[filled : filled + end - start].view(np.uint8))  # type: ignore[attr-defined]
+                filled += end - start
+        return records

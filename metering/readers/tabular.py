@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
+from core.ahead import one_ahead
 from core.errors import Refusal
 from core.tables import values
 from core.tables.grids import LINE, grids
@@ -124,7 +125,7 @@ class _TableReader:
         )
 
     def records(self) -> Iterator[Records]:
-        for frame in self.table.blocks(self.reading.problems):
+        for frame in one_ahead(self.table.blocks(self.reading.problems)):
             if self.amounts is None:
                 self._look_at_first(frame)
             self._check_timezone(frame)

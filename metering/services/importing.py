@@ -3,109 +3,96 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
-from itertools import chain
-from typing import Any
 
 from django.db import DatabaseError, InterfaceError, connection, transaction
 from django.db.models import QuerySet
 
-from core import audit, clock, inputs
+from core import audit, bulk, clock, inputs
 from core.actor import Actor
 from core.errors import Refusal
-from core.jobs import Progress, no_progress, part_of
+from core.jobs import Progress, no_progress
 from core.locks import in_turn
 from core.tables.sources import Source
+from metering.days import DAY_FIELDS, DayRow
 from metering.models import MeterDay, ReadingImport
 from metering.readers.records import Choices
-from metering.services.preparing import Days, PreparedFile, prepared
+from metering.services.preparing import PreparedFile, prepare
 
 ABANDONED_AFTER = timedelta(hours=1)
-ROWS_A_STATEMENT = 160  # within SQLite's oldest limit of 999 parameters
-_COLUMNS = "reading_import_id, sa_id, day, minutes, packed, estimated"
+_STALLED = "The import stalled for so long that it was discarded. Load the file again."
 
 
 def import_readings(
     sources: Sequence[Source], choices: Choices, by: Actor, progress: Progress = no_progress, key: str = ""
 ) -> list[PreparedFile]:
     """All the files or none. With a `key`, a second run publishes nothing."""
-    with (
-        prepared(sources, choices, by, progress=part_of(progress, 0, 0.8)) as files,
-        staged(files, by, part_of(progress, 0.8, 1), key) as imports,
-    ):
-        publish(imports, by)
+    with staging(by, key) as stage:
+        files = prepare(sources, choices, by, progress=progress, keep=stage.keep)
+        publish(stage)
     return files
 
 
+class Stage:
+    """Days that are stored, and that no reader sees yet."""
+
+    def __init__(self, by: Actor, key: str) -> None:
+        self.by, self.key = by, key
+        self.imports: dict[PreparedFile, int] = {}
+
+    @property
+    def rows(self) -> QuerySet[ReadingImport]:
+        return ReadingImport.unscoped.filter(pk__in=self.imports.values())
+
+    def keep(self, file: PreparedFile, days: list[DayRow]) -> None:
+        now = clock.wall_time()
+        if file not in self.imports:
+            self.imports[file] = ReadingImport.unscoped.create(
+                file_name=file.reading.name[-500:],
+                actor=str(self.by),
+                loaded_at=self.by.now,
+                staged_at=now,
+                key=self.key,
+                meters=1,  # for now; with none it would count as discarded
+            ).pk
+        with transaction.atomic():
+            if self.rows.filter(meters__gt=0).update(staged_at=now) < len(self.imports):
+                raise Refusal(_STALLED)
+            bulk.insert(MeterDay, DAY_FIELDS, days, reading_import=self.imports[file])
+
+
 @contextmanager
-def staged(
-    files: Sequence[PreparedFile], by: Actor, progress: Progress = no_progress, key: str = ""
-) -> Iterator[list[ReadingImport]]:
+def staging(by: Actor, key: str = "") -> Iterator[Stage]:
     """Whatever is not published within the context is deleted."""
-    imports: list[ReadingImport] = []
-    written, total = 0, sum(file.day_count for file in files)
+    stage = Stage(by, key)
     try:
-        for file in files:
-            if file.day_count:
-                imports.append(_open_import(file, by, key))
-            for days in filter(None, file.days()):
-                _write(imports, days)
-                written += len(days)
-                progress(written / total, f"Saving {file.reading.name}")
-        yield imports
+        yield stage
     finally:
         try:
-            _discard(ReadingImport.unscoped.filter(pk__in=[i.pk for i in imports]))
+            _discard(stage.rows)
         except (DatabaseError, InterfaceError):
             connection.close()  # discard_abandoned will do it
 
 
-def _open_import(file: PreparedFile, by: Actor, key: str) -> ReadingImport:
-    meters = [meter for meter in file.meters if meter.sa_id]
-    return ReadingImport.unscoped.create(
-        file_name=file.reading.name[-500:],
-        actor=str(by),
-        loaded_at=by.now,
-        staged_at=clock.wall_time(),
-        key=key,
-        meters=len(meters),
-        first_day=min(meter.first_start for meter in meters).date(),
-        last_day=max(meter.last_start for meter in meters).date(),
-        new=sum(meter.new for meter in meters),
-        corrected=sum(meter.corrected for meter in meters),
-        unchanged=sum(meter.unchanged for meter in meters),
-        warnings=file.reading.warnings,
-    )
-
-
-@transaction.atomic
-def _write(imports: list[ReadingImport], days: Days) -> None:
-    ReadingImport.unscoped.filter(pk__in=[i.pk for i in imports]).update(staged_at=clock.wall_time())
-    pk = imports[-1].pk
-    rows: list[tuple[Any, ...]] = [(pk, *day) for day in days]
-    with connection.cursor() as cursor:
-        if connection.vendor == "postgresql":
-            with (
-                connection.wrap_database_errors,
-                cursor.copy(f"COPY {MeterDay._meta.db_table} ({_COLUMNS}) FROM STDIN") as copy,
-            ):
-                for row in rows:
-                    copy.write_row(row)
-        else:
-            for start in range(0, len(rows), ROWS_A_STATEMENT):
-                some = rows[start : start + ROWS_A_STATEMENT]
-                values = ", ".join(["(%s, %s, %s, %s, %s, %s)"] * len(some))
-                cursor.execute(f"INSERT INTO {MeterDay._meta.db_table} ({_COLUMNS}) VALUES {values}", [*chain(*some)])
-
-
 @in_turn()
-def publish(imports: Sequence[ReadingImport], by: Actor) -> None:
-    if imports and imports[0].key and published_with(imports[0].key).exists():
+def publish(stage: Stage) -> None:
+    if stage.key and published_with(stage.key).exists():
         return
-    for loaded in imports:
-        if not ReadingImport.unscoped.filter(pk=loaded.pk, meters__gt=0).update(sequence=inputs.changed()):
-            raise Refusal("The import stalled for so long that it was discarded. Load the file again.")
-        said = f"{loaded.file_name}: {loaded.new:,} new and {loaded.corrected:,} corrected, for {loaded.meters:,} SAs."
-        audit.record(by, "Readings loaded", said)
+    for file, pk in stage.imports.items():
+        meters = [meter for meter in file.meters if meter.sa_id]
+        new, corrected = sum(meter.new for meter in meters), sum(meter.corrected for meter in meters)
+        if not ReadingImport.unscoped.filter(pk=pk, meters__gt=0).update(
+            sequence=inputs.changed(),
+            meters=len(meters),
+            first_day=min(meter.first_start for meter in meters).date(),
+            last_day=max(meter.last_start for meter in meters).date(),
+            new=new,
+            corrected=corrected,
+            unchanged=sum(meter.unchanged for meter in meters),
+            warnings=file.reading.warnings,
+        ):
+            raise Refusal(_STALLED)
+        said = f"{file.reading.name[-500:]}: {new:,} new and {corrected:,} corrected, for {len(meters):,} SAs."
+        audit.record(stage.by, "Readings loaded", said)
 
 
 def published_with(key: str) -> QuerySet[ReadingImport]:

@@ -12,7 +12,7 @@ from core.models import Job, Upload
 from core.templatetags.figures import moment
 from metering.readers.records import Choices
 from metering.services import importing
-from metering.services.preparing import PreparedFile, prepared
+from metering.services.preparing import PreparedFile, prepare
 
 MOST_METERS_LISTED = 50
 _COUNTS = ("intervals", "new", "corrected", "unchanged")
@@ -45,11 +45,8 @@ def _understanding(file: PreparedFile) -> dict[str, Any]:
 
 
 def preview_job(by: Actor, progress: jobs.Progress, upload: int, choices: dict[str, Any]) -> dict[str, Any]:
-    with prepared([Upload.unscoped.get(pk=upload).source()], Choices(**choices), by, progress=progress) as files:
-        return {
-            "files": [_understanding(file) for file in files],
-            "changes_days": any(file.day_count for file in files),
-        }
+    files = prepare([Upload.unscoped.get(pk=upload).source()], Choices(**choices), by, progress=progress)
+    return {"files": [_understanding(file) for file in files], "changes_days": any(file.day_count for file in files)}
 
 
 def import_job(by: Actor, progress: jobs.Progress, upload: int, choices: dict[str, Any], key: str) -> dict[str, Any]:

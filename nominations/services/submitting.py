@@ -4,7 +4,7 @@ import secrets
 from collections.abc import Sequence
 from decimal import Decimal
 
-from core import audit, inputs, mail
+from core import audit, bulk, inputs, mail
 from core.actor import Actor
 from core.errors import Problem, Refusal, refuse_if
 from core.locks import in_turn
@@ -43,11 +43,13 @@ def store(
         Nomination(submission=submission, name=n.name, option=n.option, product=n.product, zone=n.zone, kw=n.kw)
         for n in nominations
     )
-    Member.unscoped.bulk_create(
-        Member(submission_id=submission.pk, nomination_id=row.pk, **vars(member))
+    members = [
+        (row.pk, member.sa_id, member.expected_kw, member.day_of_adjustment, member.bundled)
         for row, nomination in zip(rows, nominations, strict=True)
         for member in nomination.members
-    )
+    ]
+    fields = "nomination", "sa", "expected_kw", "day_of_adjustment", "bundled"
+    bulk.insert(Member, fields, members, submission=submission.pk)
     link_events(month)
     if submission.checked:
         inputs.changed()

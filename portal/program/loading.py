@@ -22,8 +22,9 @@ from core.tables.sources import Source, unpack
 from enrollment import columns as enrollment_columns
 from enrollment.services import history as enrollment
 from metering.readers.records import Choices
+from metering.register import Register
 from metering.services import importing, prices
-from metering.services.preparing import Register, prepared
+from metering.services.preparing import prepare
 from nominations import columns as nomination_columns
 from nominations.models import Submission
 from nominations.services import history as nominations
@@ -121,17 +122,22 @@ def load_program(
     refuse_if(folder.problems)
     with rehearsal():
         loaded = _load_tables(folder, by)
-    register = Register([(row["sa_id"], row["meter_number"]) for row in folder.sheets["service_agreements"]])
-    reading, saving = part_of(progress, 0.1, 0.7), part_of(progress, 0.7, 0.9)
-    with prepared(folder.readings, Choices(may_be_empty=True), by, register=register, progress=reading) as readings:
+    with importing.staging(by) as stage:
+        readings = prepare(
+            folder.readings,
+            Choices(may_be_empty=True),
+            by,
+            register=Register((row["sa_id"], row["meter_number"]) for row in folder.sheets["service_agreements"]),
+            progress=part_of(progress, 0.1, 0.9),
+            keep=None if dry_run else stage.keep,
+        )
         counts = Loaded()
-        meters = [meter for file in readings for meter in file.meters]
-        counts.count(sum(meter.new for meter in meters), "reading", "added")
-        counts.count(sum(meter.corrected for meter in meters), "reading", "corrected")
+        counts.count(sum(meter.new for file in readings for meter in file.meters), "reading", "added")
+        counts.count(sum(meter.corrected for file in readings for meter in file.meters), "reading", "corrected")
         if not dry_run:
-            with importing.staged(readings, by, saving) as imports, in_turn():
+            with in_turn():
                 loaded = _load_tables(folder, by)
-                importing.publish(imports, by)
+                importing.publish(stage)
                 if changes := loaded.changes + counts.changes:
                     inputs.changed()
                     audit.record(by, "Program folder loaded", " ".join(changes))

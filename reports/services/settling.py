@@ -15,7 +15,7 @@ from core.models import Job
 from core.rulebook import rulebook
 from enrollment.models import Aggregator
 from metering.market_prices import market_prices
-from nominations.history import history_for
+from nominations.history import history_of_events
 from nominations.models import Event, Member, Submission
 from nominations.services.deadline import check_fixed_months
 from reports.models import Statement
@@ -60,8 +60,7 @@ def compute_under(
     calls = [Call(event.as_terms(), event.pk in untraded) for event in events]
     called = [n for n in nominations if any(call.event.calls(n.option, n.product, n.zone) for call in calls)]
     days = [event.day for event in events] or [month.first_day]
-    furthest = max(rule_sets, key=lambda rules: rules.baseline.lookback_days)
-    history = history_for(furthest, [member.sa_id for n in called for member in n.members], min(days), max(days))
+    history = history_of_events(rule_sets, [member.sa_id for n in called for member in n.members], days)
     prices = market_prices(month)
     return [settle(rules, month, nominations, calls, history, prices, direct=aggregator.direct) for rules in rule_sets]
 

@@ -12,7 +12,7 @@ from core.tables.writing import xlsx_bytes
 from enrollment.services.register import load_register
 from metering.readers.records import Choices
 from metering.services import prices
-from metering.services.preparing import prepared
+from metering.services.preparing import prepare
 from portal.program.loading import load_program
 from tests.support.paths import CASES, DATA
 from tests.support.world import at, source
@@ -104,8 +104,7 @@ METER_SAMPLES = {
 @pytest.mark.parametrize("kind", METER_SAMPLES)
 def test_meter_files(empty, kind):
     def read(file):
-        with prepared([file], Choices(), Actor(at("2026-12-01")), needs_sa=False):
-            pass
+        prepare([file], Choices(), Actor(at("2026-12-01")), needs_sa=False)
 
     assert 0 < fuzz(METER_SAMPLES[kind], read, kind) <= ROUNDS
 

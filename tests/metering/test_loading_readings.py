@@ -11,7 +11,7 @@ from enrollment.models import Membership
 from metering.models import MeterDay, ReadingImport
 from metering.readers.records import Choices
 from metering.services import importing
-from metering.services.preparing import prepared
+from metering.services.preparing import prepare
 from tests.support.world import PLANT, STORE, body, command, source, upload, words
 
 
@@ -145,14 +145,15 @@ def test_a_meter_number_finds_its_sa(world):
 
 
 def test_staged_readings_are_unseen_and_abandoned_ones_are_swept(world):
-    with prepared([source(csv(1, 2))], Choices(), world.by) as files, importing.staged(files, world.by) as imports:
+    with importing.staging(world.by) as stage:
+        prepare([source(csv(1, 2))], Choices(), world.by, keep=stage.keep)
         assert (MeterDay.unscoped.count(), stored()) == (1, [])
         importing.discard_abandoned()
         assert MeterDay.unscoped.exists()
         ReadingImport.unscoped.update(staged_at=clock.wall_time() - timedelta(hours=2))
         importing.discard_abandoned()
         with pytest.raises(Exception, match="stalled"):
-            importing.publish(imports, world.by)
+            importing.publish(stage)
     assert not MeterDay.unscoped.exists()
 
 

@@ -14,9 +14,11 @@ from core.tables import grids
 from core.tables.writing import xlsx_bytes
 from metering import packing
 from metering.clocks import minute_of
-from metering.intervals import Intervals, PackedDay, unpack_day
+from metering.days import PackedDay, unpack_day
+from metering.intervals import Intervals
 from metering.readers.records import Choices
-from metering.services.preparing import Register, prepared
+from metering.register import Register
+from metering.services.preparing import prepare
 from tariff.months import PACIFIC, pacific
 from tests.support.paths import DATA, SHARED, needs_shared
 from tests.support.world import at, command, source
@@ -26,14 +28,16 @@ SA = "0123456789"
 SPRING, AUTUMN, SUMMER = date(2015, 3, 8), date(2015, 11, 1), date(2015, 7, 14)
 
 
+def prepared(content, choices):
+    days, by, register = [], Actor(at("2026-12-01")), Register([(SA, "M1")])
+    (file,) = prepare([source(content)], choices, by, register=register, keep=lambda _, some: days.extend(some))
+    return file, days
+
+
 def read(content, **choices):
     """Each stored reading as {instant: (minutes, Wh)}, and the warnings."""
-    register = Register([(SA, "M1")])
-    with prepared(
-        [source(content)], Choices(**{"sa_id": SA} | choices), Actor(at("2026-12-01")), register=register
-    ) as (file,):
-        packed = [PackedDay(date.fromisoformat(day), *rest) for days in file.days() for _, day, *rest in days]
-        found = Intervals.joined([unpack_day(day, 0) for day in packed])
+    file, days = prepared(content, Choices(**{"sa_id": SA} | choices))
+    found = Intervals.joined([unpack_day(PackedDay(date.fromisoformat(day), *rest), 0) for _, day, *rest in days])
     return {
         start: (minutes, wh) for start, minutes, wh, *_ in zip(*(column.tolist() for column in found), strict=True)
     }, file.reading.warnings
@@ -100,7 +104,8 @@ def test_any_ordinary_form_and_order_gives_the_same_readings(day, minutes, seed)
 
 
 def test_blocks_can_be_cut_anywhere(monkeypatch):
-    monkeypatch.setattr(grids, "BLOCK_BYTES", 101)
+    monkeypatch.setattr(grids, "PIECE_BYTES", 101)
+    monkeypatch.setattr(grids, "PIECES_A_BLOCK", 2)
     rows = "".join(f"{start.isoformat()},{wh / 1000}\r\n" for start, wh in day_of(SUMMER).items())
     assert read(f"start,kwh\r\n{rows}")[0] == expected(day_of(SUMMER))
     assert "line 98, column kwh" in refusal(f"start,kwh\r\n{rows}2015-07-20T00:00Z,oops\r\n")
@@ -292,13 +297,8 @@ def test_utilities_exports(name, intervals, kwh):
 
 @needs_shared
 def test_a_real_export_keeps_its_estimated_readings():
-    with prepared(
-        [source((SHARED / "meter-files/pge-csv-2024/hourly-2024.csv").read_bytes())],
-        Choices(SA),
-        Actor(at("2026-12-01")),
-        register=Register([(SA, "")]),
-    ) as (file,):
-        assert "2023-12-27" in [day[1] for days in file.days() for day in days if day[4]]
+    _, days = prepared((SHARED / "meter-files/pge-csv-2024/hourly-2024.csv").read_bytes(), Choices(SA))
+    assert "2023-12-27" in [day[1] for day in days if day[4]]
 
 
 @given(

@@ -11,7 +11,7 @@ from metering.intervals import LENGTHS
 from metering.readers.assembly import named_zone
 from metering.readers.records import Choices
 from metering.services.importing import import_readings
-from metering.services.preparing import prepared
+from metering.services.preparing import prepare
 
 FIELDS = ("meter", "sa_id", "intervals", "minutes", "first_start", "last_start", "kwh", "new", "corrected", "unchanged")
 
@@ -42,8 +42,7 @@ class Command(PortalCommand):
         sources = [Source.of_path(path) for path in options["files"]]
         with self.progress() as progress:
             if options["dry_run"]:
-                with prepared(sources, choices, self.actor(), needs_sa=False, progress=progress) as files:
-                    pass
+                files = prepare(sources, choices, self.actor(), needs_sa=False, progress=progress)
             else:
                 files = import_readings(sources, choices, self.actor(), progress)
         warnings = [warning for file in files for warning in file.reading.warnings]
