@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from core.errors import Refusal
-from core.tables import limits, values
+from core.tables import grids, limits, values
 from core.tables.rows import SA_ID, Column, read_rows
 from core.tables.times import parse_date, parse_month, parse_stamp
 from core.tables.writing import csv_lines, xlsx_bytes
@@ -232,3 +232,18 @@ def test_text_is_never_written_as_a_formula_and_reads_back_the_same(text):
     assert read(written, COLUMNS[1:2]) == [{"customer": text}]
     with zipfile.ZipFile(io.BytesIO(xlsx_bytes(["customer"], [(text,)]))) as book:
         assert b"<f>" not in book.read("xl/worksheets/sheet1.xml")
+
+
+@given(
+    st.lists(st.lists(st.text('ab ,"\n', max_size=3) | st.text("ab ", max_size=3), min_size=2, max_size=2), max_size=6),
+    st.sampled_from([csv.QUOTE_ALL, csv.QUOTE_MINIMAL]),
+)
+def test_cells_and_lines_are_the_same_however_they_are_quoted(monkeypatch, rows, quoting):
+    monkeypatch.setattr(grids, "PIECE_BYTES", 16)
+    monkeypatch.setattr(grids, "PIECES_A_BLOCK", 1)
+    text, expected = io.StringIO(), []
+    for row in [("one", "two"), *rows]:
+        expected.append((text.getvalue().count("\n") + 1, [cell.strip() or None for cell in row]))
+        csv.writer(text, quoting=quoting).writerow(row)
+    sheet = read_rows(source(text.getvalue()), [Column(name, default=None) for name in ("one", "two")])
+    assert [(row.line, list(row.values.values())) for row in sheet] == [row for row in expected[1:] if any(row[1])]

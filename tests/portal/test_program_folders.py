@@ -1,16 +1,20 @@
 import io
 import json
 import zipfile
+from datetime import date
 from fractions import Fraction
 
 import pytest
 from django.apps import apps
 from django.core.management import CommandError
 
+from core import bulk
 from core.errors import Refusal
 from core.locks import rehearsal
+from core.tables import rows
 from core.tables.writing import xlsx_bytes
-from enrollment.models import Aggregator, ServiceAgreement
+from enrollment.models import Aggregator, Membership, ServiceAgreement
+from enrollment.services import history
 from metering.services import prices
 from nominations.services import rule_sets
 from portal.program.loading import load_program
@@ -234,6 +238,20 @@ def test_history_is_held_to_each_rule_at_its_edge(empty, rule):
     assert said in str(error.value)
     assert not Aggregator.unscoped.exists()
     assert load_program(folder(**allowed), empty.by).changes
+
+
+def test_a_register_loads_the_same_in_steps_of_any_size(empty, monkeypatch):
+    rejoined = [{"last_day": "2012-09-30"}, {"sa_id": B}, {"approved_on": "2013-05-01", "zone": "PGEB"}]
+    found = []
+    for size in (1, 1000):
+        for module, name in ((history, "SAS_AT_ONCE"), (bulk, "_ROWS_AT_ONCE"), (rows, "_ROWS_AT_ONCE")):
+            monkeypatch.setattr(module, name, size)
+        with rehearsal():
+            changes = load_program(folder(sas=rejoined, members=[{"sa_id": B}]), empty.by).changes
+            held = Membership.unscoped.order_by("sa", "approved_on")
+            found.append((changes, [*held.values_list("sa", "departures__last_day", "sa__zone_changes__zone")]))
+    assert found[0] == found[1]
+    assert found[0][1] == [(A, date(2012, 9, 30), "PGEB"), (A, None, "PGEB"), (B, None, None)]
 
 
 def test_loading_again_changes_nothing_and_a_refusal_changes_nothing(empty):
