@@ -85,6 +85,7 @@ class _Folder:
         for sheet in self.sheets.values():
             self.problems += sheet.problems
             self.notes += sheet.notes
+        refuse_if(self.problems)
 
     def _read(self, file: Source) -> None:
         parts = PurePosixPath(file.name.lower()).parts
@@ -118,16 +119,14 @@ def load_program(
     files: Iterable[Source], by: Actor, progress: Progress = no_progress, *, dry_run: bool = False
 ) -> Loaded:
     progress(0, "Reading the tables")
-    folder = _Folder(files)
-    refuse_if(folder.problems)
-    with rehearsal():
-        loaded = _load_tables(folder, by)
+    files = list(files)
+    loaded, meter_files, register = _rehearse(files, by)
     with importing.staging(by) as stage:
         readings = prepare(
-            folder.readings,
+            meter_files,
             Choices(may_be_empty=True),
             by,
-            register=Register((row["sa_id"], row["meter_number"]) for row in folder.sheets["service_agreements"]),
+            register=register,
             progress=part_of(progress, 0.1, 0.9),
             keep=None if dry_run else stage.keep,
         )
@@ -135,6 +134,8 @@ def load_program(
         counts.count(sum(meter.new for file in readings for meter in file.meters), "reading", "added")
         counts.count(sum(meter.corrected for file in readings for meter in file.meters), "reading", "corrected")
         if not dry_run:
+            progress(0.9, "Saving the tables")
+            folder = _Folder(files)
             with in_turn():
                 loaded = _load_tables(folder, by)
                 importing.publish(stage)
@@ -142,7 +143,16 @@ def load_program(
                     inputs.changed()
                     audit.record(by, "Program folder loaded", " ".join(changes))
     warnings = [warning for file in readings for warning in file.reading.warnings]
-    return Loaded(loaded.changes + counts.changes, list(dict.fromkeys([*folder.notes, *loaded.notes, *warnings])))
+    return Loaded(loaded.changes + counts.changes, list(dict.fromkeys([*loaded.notes, *warnings])))
+
+
+def _rehearse(files: list[Source], by: Actor) -> tuple[Loaded, list[Source], Register]:
+    """Finds the tables' faults before the long wait for the readings, and does not hold them in memory through it."""
+    folder = _Folder(files)
+    with rehearsal():
+        loaded = _load_tables(folder, by)
+    coming = ((row["sa_id"], row["meter_number"]) for row in folder.sheets["service_agreements"])
+    return loaded, folder.readings, Register(coming)
 
 
 def load_job(by: Actor, progress: Progress, upload: int, dry_run: bool) -> dict[str, Any]:
@@ -159,7 +169,7 @@ def load_job(by: Actor, progress: Progress, upload: int, dry_run: bool) -> dict[
 @in_turn()
 def _load_tables(folder: _Folder, by: Actor) -> Loaded:
     """In two steps, since a fault in the register would make every nomination that rests on it look wrong too."""
-    sheets, loaded = folder.sheets, Loaded()
+    sheets, loaded = folder.sheets, Loaded(notes=list(folder.notes))
     problems: list[Problem] = []
     for rules in folder.rule_sets:
         _load_rule_set(rules, loaded)
