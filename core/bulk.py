@@ -1,15 +1,27 @@
-"""Inserts many rows without the ORM's work for each value, which would outweigh the database's own."""
+"""Reads and inserts many rows without the ORM's work for each value, which would outweigh the database's own."""
 
 from collections.abc import Iterable, Sequence
 from operator import attrgetter
 from typing import Any, TypeVar
 
+from django.core.exceptions import EmptyResultSet
 from django.db import DEFAULT_DB_ALIAS, connection, connections
-from django.db.models import BinaryField, Field, Model
+from django.db.models import BinaryField, Field, Model, QuerySet
 
 M = TypeVar("M", bound=Model)
 _ROWS_AT_ONCE = 5_000
 _PARAMETERS_A_STATEMENT = 999  # SQLite's oldest limit
+
+
+def fetch(rows: QuerySet[Any], *fields: Any) -> list[tuple[Any, ...]]:
+    """As `values_list`, but as the driver gives them: on SQLite a decimal comes as a float, and a time with no zone."""
+    try:
+        sql, parameters = rows.values_list(*fields).query.sql_with_params()
+    except EmptyResultSet:
+        return []
+    with connection.cursor() as cursor:
+        cursor.execute(sql, parameters)
+        return cursor.fetchall()
 
 
 def insert(model: type[Model], fields: Sequence[str], rows: Sequence[Sequence[Any]], **shared: Any) -> None:

@@ -13,11 +13,10 @@ from operator import itemgetter
 from typing import Any
 
 import numpy as np
-from django.core.exceptions import EmptyResultSet
-from django.db import connection
 from django.db.models import CharField, Q, QuerySet
 from django.db.models.functions import Cast
 
+from core import bulk
 from metering import packing
 from metering.clocks import DAY_MINUTES, clock_of, day_bounds
 from metering.days import PackedDay, unpack_day
@@ -41,17 +40,9 @@ def sequences(as_of: int | None = None) -> dict[int, int]:
 
 
 def _rows(days: QuerySet[MeterDay], order: Mapping[int, int]) -> list[_Row]:
-    """Oldest import first. Through the cursor, with days as text: the ORM's work would outweigh all the arithmetic."""
-    if not order:
-        return []
+    """Oldest import first, with days as text."""
     fields = "sa", Cast("day", CharField()), "minutes", "packed", "estimated", "reading_import"
-    try:
-        sql, parameters = days.values_list(*fields).query.sql_with_params()
-    except EmptyResultSet:
-        return []
-    with connection.cursor() as cursor:
-        cursor.execute(sql, parameters)
-        rows = cursor.fetchall()
+    rows = bulk.fetch(days, *fields) if order else []
     imports = set(map(itemgetter(_IMPORT), rows))
     if not imports <= order.keys():
         rows = [row for row in rows if row[_IMPORT] in order]

@@ -4,9 +4,9 @@ import hashlib
 from collections.abc import Sequence
 from datetime import date
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from core import inputs
+from core import bulk, inputs
 from enrollment.models import Aggregator, Membership, ZoneChange
 from nominations.history import history_for
 from tariff import deadlines
@@ -79,11 +79,17 @@ def candidates(aggregator: Aggregator, rules: RuleSet, month: Month, since: date
     moved = dict(changes.values_list("sa", "zone")) if kind else {}
     found: dict[str, Candidate] = {}
     fields = "sa", "approved_on", "last_day", f"sa__{kind or 'load_zone'}", *(f"sa__{name}" for name in _FACTS)
-    for sa_id, approved_on, last_day, zone, *facts in held.values_list(*fields):
+
+    @cache  # most SAs stand alike
+    def candidate(approved_on: date, last_day: date | None, zone: str, *facts: Any) -> Candidate:
+        return Candidate(_facts(*facts), zone if kind else "", approved_on, last_day)
+
+    for row in bulk.fetch(held, *fields):
+        sa_id, stands = row[0], candidate(*row[1:])
         # An SA that rejoins on the day after it left has been in the portfolio throughout.
-        if (earlier := found.get(sa_id)) and earlier.last_day == approved_on - DAY:
-            approved_on = earlier.approved_on
-        found[sa_id] = Candidate(_facts(*facts), moved.get(sa_id, zone) if kind else "", approved_on, last_day)
+        if (earlier := found.get(sa_id)) and earlier.last_day == stands.approved_on - DAY:
+            stands = stands._replace(approved_on=earlier.approved_on)
+        found[sa_id] = stands._replace(zone=moved[sa_id]) if sa_id in moved else stands
     return found
 
 

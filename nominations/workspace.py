@@ -7,10 +7,14 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
 from functools import cache, cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from django.db.models import CharField
+from django.db.models.functions import Cast
+
+from core import bulk
 from core.rulebook import rulebook
-from enrollment.models import Aggregator, ServiceAgreement
+from enrollment.models import Aggregator
 from nominations.candidates import candidates, portfolio_readiness, with_baselines
 from nominations.models import Draft, Submission
 from tariff import deadlines, nominating
@@ -32,6 +36,13 @@ class Settings(NamedTuple):
     expected_kw: Decimal
     day_of_adjustment: bool
     split: str
+
+
+_STORED_SETTINGS = [Cast(name, CharField()) if name == "expected_kw" else name for name in Settings._fields]
+
+
+def _stored_settings(nominate: bool, option: str, product: str, kw: str, adjust: bool, split: str) -> Settings:
+    return Settings(nominate, option, product, Decimal(kw).quantize(NO_KW), adjust, split)
 
 
 @dataclass(slots=True)
@@ -70,8 +81,9 @@ class Row:
     def bundled(self) -> bool:
         return self.candidate.facts.service_type == ServiceType.BUNDLED
 
-    def member(self, settings: Settings) -> Member:
-        return Member(self.sa_id, settings.expected_kw, settings.day_of_adjustment, self.bundled)
+    @property
+    def member(self) -> Member:
+        return Member(self.sa_id, self.settings.expected_kw, self.settings.day_of_adjustment, self.bundled)
 
 
 @dataclass
@@ -107,7 +119,7 @@ class Group:
         return capacity_at_stake(self.kw, self.price)
 
     def as_terms(self) -> Nomination:
-        members = tuple(row.member(row.settings) for row in self.rows)
+        members = tuple(row.member for row in self.rows)
         return Nomination(self.name, self.option, self.product, self.zone, self.kw, members)
 
 
@@ -137,30 +149,53 @@ class Workspace:
             self.aggregator.submissions.filter(month__lt=self.month, standing=True, kw__gt=0).order_by("month").last()
         )
 
+    def redrawn(self) -> "Workspace":
+        """With the draft as it is now, and without reading the portfolio again."""
+        fresh = Workspace(self.aggregator, self.month, self.now)
+        fresh._portfolio = self._portfolio
+        return fresh
+
     @cached_property
-    def rows(self) -> dict[str, Row]:
-        """In the order of SA numbers."""
+    def _portfolio(self) -> list[tuple[Any, ...]]:
+        """Each Row's fields up to its settings: those that the draft does not change."""
         today = pacific_date(self.now)
         found = candidates(self.aggregator, self.rules, self.month, since=today)
-        ready = portfolio_readiness(self.aggregator, self.rules, self.month, sorted(found), today)
+        sa_ids = sorted(found)
+        ready = portfolio_readiness(self.aggregator, self.rules, self.month, sa_ids, today)
         found = with_baselines(found, ready)
-        held = ServiceAgreement.unscoped.filter(pk__in=self.aggregator.memberships.values("sa"))
-        names = {sa_id: (site, name) for sa_id, site, name in held.values_list("pk", "site_name", "customer__name")}
-        stored = self.draft.rows.values_list("sa", *Settings._fields) if self.draft else ()
-        saved = {sa_id: Settings(*settings) for sa_id, *settings in stored}
-        obstacles, unset = cache(partial(nominating.obstacles, self.rules, self.month)), cache(self._unset)
+        held = self.aggregator.memberships.all()
+        names = {row[0]: row for row in bulk.fetch(held, "sa", "sa__site_name", "sa__customer__name")}
+        obstacles = cache(partial(nominating.obstacles, self.rules, self.month))
         options = cache(partial(options_open_to, self.rules))
-        return {
-            sa_id: Row(
-                sa_id,
+        return [
+            (
                 *names[sa_id],
-                candidate,
+                candidate := found[sa_id],
                 obstacles(candidate),
                 ready.usual_wh[sa_id] if candidate.approved_on <= today else 0,
                 options(candidate.facts.other_program),
+            )
+            for sa_id in sa_ids
+        ]
+
+    @cached_property
+    def rows(self) -> dict[str, Row]:
+        """In the order of SA numbers."""
+        stored = bulk.fetch(self.draft.rows.all(), "sa", *_STORED_SETTINGS) if self.draft else []
+        settings, unset = cache(_stored_settings), cache(self._unset)
+        saved = {row[0]: settings(*row[1:]) for row in stored}
+        return {
+            sa_id: Row(
+                sa_id,
+                site,
+                customer,
+                candidate,
+                obstacles,
+                usual_wh,
+                options,
                 saved.get(sa_id) or unset(candidate.facts.other_program),
             )
-            for sa_id, candidate in sorted(found.items())
+            for sa_id, site, customer, candidate, obstacles, usual_wh, options in self._portfolio
         }
 
     def _unset(self, other_program: str) -> Settings:
@@ -169,10 +204,16 @@ class Workspace:
 
     def group_key(self, row: Row, settings: Settings) -> tuple[str, ...]:
         """The rule set's categories, and the split. A direct customer's every SA stands alone."""
-        traits = nominating.shared_traits(self.rules, row.member(settings))
-        words = [_TRAIT_WORDS[name][value] for name, value in traits.items()]
+        words = self._trait_words[settings.day_of_adjustment, row.bundled]
         alone = row.sa_id if self.aggregator.direct else ""
         return row.candidate.zone, settings.option, settings.product, *words, settings.split, alone
+
+    @cached_property
+    def _trait_words(self) -> dict[tuple[bool, bool], list[str]]:
+        """By election, and by whether the service is bundled."""
+        kinds = [(adjust, bundled) for adjust in (False, True) for bundled in (False, True)]
+        traits = {kind: nominating.shared_traits(self.rules, Member("", NO_KW, *kind)) for kind in kinds}
+        return {kind: [_TRAIT_WORDS[name][value] for name, value in traits[kind].items()] for kind in kinds}
 
     @cached_property
     def groups(self) -> list[Group]:
@@ -246,7 +287,7 @@ class Workspace:
     def changes(self) -> Changes | None:
         if self.previous is None:
             return None
-        before = dict(self.previous.members.values_list("sa", "nomination__zone"))
+        before = dict(bulk.fetch(self.previous.members.all(), "sa", "nomination__zone"))
         since = self.previous.month.first_day
         changes = Changes(self.previous.month, [], [], [])
         for sa_id, zone in sorted(before.items()):

@@ -8,7 +8,6 @@ import io
 import json
 import zipfile
 from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
@@ -31,12 +30,14 @@ def _lines() -> TypeAdapter[Line]:
 
 
 def _pack(baselines: Baselines) -> bytes:
+    """Loads are not compressed: that would halve them, and take longer than working them out."""
     stream = io.BytesIO()
-    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+    with zipfile.ZipFile(stream, "w", compresslevel=1) as archive:
         for name, array in vars(baselines).items():
             narrow = array.dtype == np.int64 and np.abs(array).max(initial=0) < 2**31
-            with archive.open(f"{name}.npy", "w") as member:
-                np.save(member, array.astype(np.int32) if narrow else array)
+            np.save(member := io.BytesIO(), array.astype(np.int32) if narrow else array)
+            method = zipfile.ZIP_STORED if name.endswith("_wh") else zipfile.ZIP_DEFLATED
+            archive.writestr(f"{name}.npy", member.getvalue(), method)
     return stream.getvalue()
 
 
@@ -73,9 +74,7 @@ class Packed:
                 working=_lines().dump_json(replace(line, nomination=replace(nomination, members=()))).decode(),
                 members=json.dumps(members, separators=(",", ":")),
             )
-        with ThreadPoolExecutor(2) as pool:
-            blobs = pool.map(_pack, settlement.baselines.values())
-            self.baselines = dict(zip(settlement.baselines, blobs, strict=True))
+        self.baselines = {key: _pack(baselines) for key, baselines in settlement.baselines.items()}
 
     def save(self, statement: Statement) -> None:
         for line in self.lines.values():

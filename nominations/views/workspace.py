@@ -90,11 +90,11 @@ def workspace_page(request: Request, month: Month) -> HttpResponseBase:
     return render(request, "nominations/workspace.html", context)
 
 
-def _saved(request: Request, month: Month, **changed: Any) -> HttpResponse:
+def _saved(request: Request, edited: Workspace, **changed: Any) -> HttpResponse:
     """For htmx, the totals and whatever else the edit touched."""
     if not request.htmx:
-        return back(request, reverse("workspace", args=[month]))
-    workspace = workspace_of(request, month)
+        return back(request, reverse("workspace", args=[edited.month]))
+    workspace = edited.redrawn()
     workspace.groups  # noqa: B018 (puts each row in its group)
     context = _context(request, workspace) | {"swapping": True}
     context["rows"] = [workspace.rows[sa_id] for sa_id in changed.get("sa_ids", ())]
@@ -110,7 +110,7 @@ def edit_rows(request: Request, month: Month) -> HttpResponse:
         raise Refusal("The edit named no SA, so nothing was saved. Reload the page and try again.")
     edits = {sa_id: _cleaned(forms.RowForm(request.POST, workspace.rules, sa_id), f"SA {sa_id}, ") for sa_id in sa_ids}
     drafts.edit_rows(workspace, edits, posted_page(request), request.actor)
-    return _saved(request, month, sa_ids=sa_ids)
+    return _saved(request, workspace, sa_ids=sa_ids)
 
 
 @allow(MANAGERS)
@@ -143,9 +143,9 @@ def edit_many(request: Request, month: Month) -> HttpResponse:
 @allow(MANAGERS)
 @require_POST
 def edit_group(request: Request, month: Month, key: str) -> HttpResponse:
-    data = _cleaned(forms.GroupForm(request.POST))
-    drafts.edit_group(workspace_of(request, month), key, data["name"], data["kw"], posted_page(request), request.actor)
-    return _saved(request, month, key=key)
+    workspace, data = workspace_of(request, month), _cleaned(forms.GroupForm(request.POST))
+    drafts.edit_group(workspace, key, data["name"], data["kw"], posted_page(request), request.actor)
+    return _saved(request, workspace, key=key)
 
 
 @allow(MANAGERS)

@@ -8,13 +8,10 @@ import pytest
 from django.apps import apps
 from django.core.management import CommandError
 
-from core import bulk
 from core.errors import Refusal
 from core.locks import rehearsal
-from core.tables import rows
 from core.tables.writing import xlsx_bytes
 from enrollment.models import Aggregator, Membership, ServiceAgreement
-from enrollment.services import history
 from metering.services import prices
 from nominations.services import rule_sets
 from portal.program.loading import load_program
@@ -244,8 +241,9 @@ def test_a_register_loads_the_same_in_steps_of_any_size(empty, monkeypatch):
     rejoined = [{"last_day": "2012-09-30"}, {"sa_id": B}, {"approved_on": "2013-05-01", "zone": "PGEB"}]
     found = []
     for size in (1, 1000):
-        for module, name in ((history, "SAS_AT_ONCE"), (bulk, "_ROWS_AT_ONCE"), (rows, "_ROWS_AT_ONCE")):
-            monkeypatch.setattr(module, name, size)
+        monkeypatch.setattr("enrollment.services.history.SAS_AT_ONCE", size)
+        monkeypatch.setattr("core.bulk._ROWS_AT_ONCE", size)
+        monkeypatch.setattr("core.tables.rows._ROWS_AT_ONCE", size)
         with rehearsal():
             changes = load_program(folder(sas=rejoined, members=[{"sa_id": B}]), empty.by).changes
             held = Membership.unscoped.order_by("sa", "approved_on")

@@ -1,0 +1,13 @@
+from collections.abc import Iterator
+from typing import Any
+
+from django import template
+
+register = template.Library()
+
+
+@register.filter
+def cells_by_row(table: Any) -> Iterator[list[tuple[str, Any]]]:
+    """Each cell with its attributes, which are worked out once for its column."""
+    attributes = [column.attrs["td"].as_html() for column in table.columns]
+    return (list(zip(attributes, row, strict=True)) for row in table.paginated_rows)
