@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import date
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from metering import packing
 from metering.clocks import DAY_MINUTES, clock_of, day_bounds, day_text
 from metering.intervals import Batch, Intervals, run_starts
 
+DAYS_AT_ONCE = 15_000
 DAY_FIELDS = ("sa", "day", "minutes", "packed", "estimated")
 DayRow = tuple[str, str, int, bytes, bytes | None]
 
@@ -33,6 +35,9 @@ def _pack_days(batch: Batch, minutes: int, sa_ids: Mapping[int, str]) -> Iterato
     given = batch.intervals
     numbers = given.day_numbers
     firsts = run_starts(batch.meter, numbers)
+    if len(firsts) > DAYS_AT_ONCE:  # scattered readings, each of which takes a whole day's memory here
+        cuts = pairwise([*firsts[::DAYS_AT_ONCE], given.size])
+        return (row for start, end in cuts for row in _pack_days(batch.at(slice(start, end)), minutes, sa_ids))
     meters, days = batch.meter[firsts], numbers[firsts]
     opens, closes = (clock_of().instants(day * DAY_MINUTES) // minutes for day in (days, days + 1))
     counts = closes - opens

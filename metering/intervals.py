@@ -79,7 +79,7 @@ class Batch(NamedTuple):
     meter: Integers
     intervals: Intervals
 
-    def at(self, index: NDArray[Any]) -> "Batch":
+    def at(self, index: NDArray[Any] | slice) -> "Batch":
         return Batch(self.meter[index], self.intervals.at(index))
 
     def each(self) -> dict[int, Intervals]:

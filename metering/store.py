@@ -75,8 +75,8 @@ def _rows_of(rows: Sequence[_Row], keys: Integers, wanted: Sequence[Integers]) -
     return list(compress(rows, np.isin(keys, np.concatenate(wanted)))) if any(map(len, wanted)) else []
 
 
-def batches(sa_ids: Sequence[str]) -> Iterator[Sequence[str]]:
-    return (sa_ids[i : i + SAS_AT_ONCE] for i in range(0, len(sa_ids), SAS_AT_ONCE))
+def batches(sa_ids: Sequence[str], size: int = SAS_AT_ONCE) -> Iterator[Sequence[str]]:
+    return (sa_ids[i : i + size] for i in range(0, len(sa_ids), size))
 
 
 def readings(days: QuerySet[MeterDay], as_of: int | None = None) -> dict[str, Intervals]:

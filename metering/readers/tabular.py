@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from datetime import timedelta
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -46,6 +47,7 @@ def _headless(source: Source) -> Table:
     )
 
 
+@lru_cache(2**16)  # a file for each meter repeats the same times
 def _stamp(text: str) -> int:
     """Twice the minute, plus one for a wall time."""
     stamp = parse_stamp(text)

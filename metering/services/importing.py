@@ -19,6 +19,7 @@ from metering.readers.records import Choices
 from metering.services.preparing import PreparedFile, prepare
 
 ABANDONED_AFTER = timedelta(hours=1)
+RENEWED_EVERY = timedelta(minutes=1)
 _STALLED = "The import stalled for so long that it was discarded. Load the file again."
 
 
@@ -38,6 +39,7 @@ class Stage:
     def __init__(self, by: Actor, key: str) -> None:
         self.by, self.key = by, key
         self.imports: dict[PreparedFile, int] = {}
+        self._renewed_at = clock.wall_time()
 
     @property
     def rows(self) -> QuerySet[ReadingImport]:
@@ -55,7 +57,10 @@ class Stage:
                 meters=1,  # for now; with none it would count as discarded
             ).pk
         with transaction.atomic():
-            if self.rows.filter(meters__gt=0).update(staged_at=now) < len(self.imports):
+            if now - self._renewed_at > RENEWED_EVERY:
+                self.rows.update(staged_at=now)
+                self._renewed_at = now
+            if not ReadingImport.unscoped.filter(pk=self.imports[file], meters__gt=0).update(staged_at=now):
                 raise Refusal(_STALLED)
             bulk.insert(MeterDay, DAY_FIELDS, days, reading_import=self.imports[file])
 

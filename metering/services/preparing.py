@@ -31,6 +31,7 @@ from tariff.exact import Integers
 from tariff.months import DAY, spoken
 
 DAYS_AHEAD = 366
+SAS_COMPARED_AT_ONCE = 64
 _NO_SPAN = 2**62, 0
 
 
@@ -177,7 +178,7 @@ class _Preparer:
         first = min(meter.summary.first_start for meter in part.meters.values()).date()
         last = max(meter.summary.last_start for meter in part.meters.values()).date()
         changed: dict[str, set[str]] = {}
-        for some in store.batches(list(part.meters)):
+        for some in store.batches(list(part.meters), SAS_COMPARED_AT_ONCE):
             for sa_id, old in store.readings(MeterDay.unscoped.filter(sa__in=some, day__range=(first, last))).items():
                 changed[sa_id] = self._compare(part.meters[sa_id], old, reading)
         for sa_id, (_, intervals, _) in part.meters.items():

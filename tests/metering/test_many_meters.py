@@ -28,6 +28,7 @@ def parts(request, monkeypatch):
     if request.param == "in many parts":
         for name, size in {"RECORDS_A_RUN": 97, "RECORDS_A_PART": 300, "METERS_A_GROUP": 2}.items():
             monkeypatch.setattr(spool, name, size)
+        monkeypatch.setattr("metering.days.DAYS_AT_ONCE", 2)
 
 
 def readings(first_day, minutes, dice, share=1.0):
