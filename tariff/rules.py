@@ -1,8 +1,10 @@
 """A rule set: every figure and choice in which one filing may differ from another."""
 
+from collections.abc import Callable
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
+from functools import cache
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
@@ -19,6 +21,9 @@ Category = Literal["option", "product", "bundled", "day_of_adjustment", "congest
 
 class Checked(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+
+_exact: Callable[[Decimal], Fraction] = cache(Fraction)  # advice and costs price thousands of hours
 
 
 class Section(Checked):
@@ -127,7 +132,7 @@ class Band(Checked):
     plus: Decimal
 
     def multiplier(self, ratio: Fraction) -> Fraction:
-        return Fraction(self.times_ratio) * ratio + Fraction(self.plus)
+        return _exact(self.times_ratio) * ratio + _exact(self.plus)
 
 
 class Capacity(Section):
@@ -145,7 +150,7 @@ class Capacity(Section):
         return self
 
     def band_index(self, ratio: Fraction) -> int:
-        return next(i for i, band in enumerate(self.bands) if band.at_least is None or ratio >= Fraction(band.at_least))
+        return next(i for i, band in enumerate(self.bands) if band.at_least is None or ratio >= _exact(band.at_least))
 
 
 class Energy(Section):

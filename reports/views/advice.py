@@ -1,6 +1,8 @@
 """Advice in the nomination workspace."""
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import django_tables2 as tables
 from django.http import Http404, HttpResponse
@@ -71,13 +73,14 @@ def group_advice(request: Request, month: Month, key: str) -> HttpResponse:
     return render(request, "reports/group_advice.html", context)
 
 
-class Tried(NamedTuple):
+@dataclass
+class Tried:
     sa_id: str
     site: str
     elected: bool
     sums: list[int]
 
-    @property
+    @cached_property
     def trial(self) -> AdjustmentTrial | None:
         return adjustment_trial(self.sums)
 
