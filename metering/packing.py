@@ -23,7 +23,7 @@ def pack(wh: Integers, present: Mask) -> list[bytes]:
     """One blob for each row. Every row has a value somewhere."""
     whole = present.all()
     least = (wh if whole else np.where(present, wh, MOST_WH)).min(axis=1)
-    distances = (wh - least[:, None]).astype("<i4")
+    distances = (wh - least[:, None]).astype("<i4", order="C")
     if not whole:
         distances[~present] = -1
     widths = 1 + np.searchsorted([2**8 - 1, 2**16 - 1, 2**24 - 1], distances.max(axis=1), "right")

@@ -26,7 +26,8 @@ SAS_AT_ONCE = 900
 
 
 def disagreement(row: Row, column: str, stored: object, where: str = "The portal") -> Problem:
-    return row.problem(column, f"{where} already has “{stored}” for this, and the row has “{row[column]}”.")
+    there, here = ("nothing" if value in (None, "") else f"“{value}”" for value in (stored, row[column]))
+    return row.problem(column, f"{where} already has {there} for this, and the row has {here}.")
 
 
 def load_zones(sheet: Sheet, loaded: Loaded, problems: list[Problem]) -> None:
@@ -56,16 +57,18 @@ def load_aggregators(sheet: Sheet, loaded: Loaded, problems: list[Problem]) -> N
 
 def load_service_agreements(sheet: Sheet, by: Actor, loaded: Loaded, problems: list[Problem]) -> None:
     """Some SAs at a time, so that memory does not follow the size of the register."""
-    customers = customers_for(sheet, by, problems)
+    found: list[Problem] = []
+    customers = customers_for(sheet, by, found)
     rows = sorted(sheet, key=lambda row: (row["sa_id"], row["approved_on"] or date.min))
     of_each_sa = (list(some) for _, some in groupby(rows, itemgetter("sa_id")))
     sas_added = memberships_added = 0
     while some := list(chain.from_iterable(islice(of_each_sa, SAS_AT_ONCE))):
         sa_ids = list({row["sa_id"] for row in some})
         stored = ServiceAgreement.unscoped.select_related("customer").prefetch_related("zone_changes").in_bulk(sa_ids)
-        new = _load_register(some, stored, customers, problems)
+        new = _load_register(some, stored, customers, found)
         sas_added += len(new)
-        memberships_added += _load_memberships(some, stored, new, loaded, problems)
+        memberships_added += _load_memberships(some, stored, new, loaded, found)
+    problems += sorted(found, key=lambda problem: problem.line)
     loaded.count(sas_added, "SA", "added")
     loaded.count(memberships_added, "membership", "added")
 

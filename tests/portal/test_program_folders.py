@@ -237,6 +237,11 @@ def test_history_is_held_to_each_rule_at_its_edge(empty, rule):
     assert load_program(folder(**allowed), empty.by).changes
 
 
+def test_an_empty_cell_that_disagrees_is_called_nothing(empty):
+    with pytest.raises(Refusal, match="Line 2 already has nothing for this, and the row has “100"):
+        load_program(folder(members=[{"nominated_kw": ""}, {"sa_id": B}]), empty.by)
+
+
 def test_a_register_loads_the_same_in_steps_of_any_size(empty, monkeypatch):
     rejoined = [{"last_day": "2012-09-30"}, {"sa_id": B}, {"approved_on": "2013-05-01", "zone": "PGEB"}]
     found = []
