@@ -47,7 +47,7 @@ def main() -> None:
         if "commands" in options.only:
             commands.measure(program, folder, options.postgres, options.runs)
         if "scale" in options.only:
-            commands.measure_scale(program, folder)
+            commands.measure_scale(program, folder, options.runs)
         if "crowd" in options.only:
             CROWD.write(scratch / "crowd")
             program.write_readings(scratch / "corrections.csv", seed=2)

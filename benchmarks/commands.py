@@ -67,8 +67,8 @@ def measure(program: Program, folder: Path, postgres: str, runs: int) -> None:
     print(f"\npandas: {pandas.seconds:.1f} s and {pandas.peak_mb:,.0f} MB. DuckDB: {duckdb.peak_mb:,.0f} MB.")
 
 
-def measure_scale(program: Program, folder: Path) -> None:
+def measure_scale(program: Program, folder: Path, runs: int) -> None:
     print(HEADER)
-    _report(program, ORDERS[0], folder, "", 1)
+    _report(program, ORDERS[0], folder, "", runs)
     larger = Program(program.sas * 10)
-    _report(larger, ORDERS[0], larger.write(folder.with_name("larger")), "", 1)
+    _report(larger, ORDERS[0], larger.write(folder.with_name("larger")), "", runs)
