@@ -1,4 +1,4 @@
-"""Cuts intervals into the Pacific days in which they are stored, and joins stored days up again."""
+"""Cuts intervals into the Pacific days in which they are stored, and reads a stored day back."""
 
 from collections.abc import Iterator, Mapping
 from datetime import date

@@ -31,8 +31,8 @@ def csv_parts(
 ) -> Iterator[str]:
     """`in_full` adds each reading's length and whether it was estimated. Cells are digits, so none needs quoting."""
     yield f"sa_id,interval_start,kwh{',minutes,estimated' if in_full else ''}\n"
-    for at in range(0, len(sa_ids), _SAS_AT_ONCE):
-        for sa_id, readings in sorted(store.readings(days.filter(sa__in=sa_ids[at : at + _SAS_AT_ONCE])).items()):
+    for some in store.batches(sa_ids, _SAS_AT_ONCE):
+        for sa_id, readings in sorted(store.readings(days.filter(sa__in=some)).items()):
             rows = zip(*(column.tolist() for column in (readings.hourly() if hourly else readings)), strict=True)
             yield "".join(
                 f"{sa_id},{stamp(start)},{kwh(wh)}"

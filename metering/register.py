@@ -24,7 +24,12 @@ class Register:
             return as_sa
         return (as_meter or as_sa) if reading.named_by_meter_number else (as_sa or as_meter)
 
-    def sa_of(self, name: str, line: int, reading: Reading, *, needs_sa: bool) -> str:
+    def has_chosen_sa(self, reading: Reading) -> bool:
+        """Whether one of the file's meters is the SA that the user chose."""
+        chosen = reading.choices.sa_id
+        return bool(chosen) and any(self._find(name, reading) == chosen for name in reading.meters)
+
+    def sa_of(self, name: str, line: int, reading: Reading, *, needs_sa: bool, has_chosen: bool) -> str:
         """Nothing where the meter is left out."""
         sa_id, chosen = self._find(name, reading), reading.choices.sa_id
         role = "sa" if "sa" in reading.columns else "meter"
@@ -33,7 +38,7 @@ class Register:
                 if name and name != chosen:
                     reading.warn(f"the file calls its meter {name}. It is loaded as SA {chosen}.")
                 return chosen
-            if any(self._find(other, reading) == chosen for other in reading.meters):
+            if has_chosen:
                 reading.warn(f"meters other than SA {chosen} are left out.")
             elif needs_sa:
                 reading.problem(f"The file has readings of {name}, and none of SA {chosen}.", line, role)

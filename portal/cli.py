@@ -11,7 +11,7 @@ def main() -> None:
     if sys.argv[1:2] == ["demo"]:
         os.environ["CBP_DEMO"] = "empty" if "--empty" in sys.argv else "filled"
 
-    # Nothing here multiplies matrices, and numpy's threads for that spin as they start.
+    # Nothing here uses BLAS, whose threads spin as numpy starts.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Settling and importing make millions of small objects and few cycles.
     gc.set_threshold(100_000)

@@ -30,7 +30,7 @@ def _lines() -> TypeAdapter[Line]:
 
 
 def _pack(baselines: Baselines) -> bytes:
-    """Loads are not compressed: that would halve them, and take longer than working them out."""
+    """Loads are not compressed: that would save little, and take about as long as working them out."""
     stream = io.BytesIO()
     with zipfile.ZipFile(stream, "w", compresslevel=1) as archive:
         for name, array in vars(baselines).items():

@@ -26,6 +26,11 @@ class Month:
     number: int
 
     @classmethod
+    def first_whole_from(cls, day: date) -> "Month":
+        """The first month that starts on or after a day."""
+        return cls.of(day - DAY) + 1
+
+    @classmethod
     def of(cls, day: date) -> Self:
         return cls(day.year, day.month)
 

@@ -18,7 +18,7 @@ from enrollment.services import portfolio
 from enrollment.services.register import FACTS, customers_for, zones_of
 from enrollment.services.zones import zone_problem
 from tariff.eligibility import Facts, failed_checks
-from tariff.months import DAY, Month, spoken
+from tariff.months import Month, spoken
 from tariff.rulebook import RuleBook
 from tariff.terms import ZoneKind
 
@@ -108,7 +108,7 @@ def _load_register(
 
 
 def _first_whole_month(row: Row) -> Month:
-    return Month.of((row["approved_on"] or date(2000, 1, 2)) - DAY) + 1
+    return Month.first_whole_from(row["approved_on"] or date(2000, 1, 2))
 
 
 def _disagreements(row: Row, sa: ServiceAgreement, customer: Customer, where: str) -> Iterator[Problem]:

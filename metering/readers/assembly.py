@@ -53,10 +53,9 @@ def _stamps_are_ends(records: Records, minutes: Integers, reading: Reading, cloc
     raise reading.unreadable(said, records["line"][0])
 
 
-def _starts(
-    records: Records, stamps: Integers, wall: Mask, minutes: Integers, reading: Reading, clock: Clock
-) -> Integers:
+def _starts(records: Records, stamps: Integers, minutes: Integers, reading: Reading, clock: Clock) -> Integers:
     ends = _stamps_are_ends(records, minutes, reading, clock)
+    wall = records["marks"] & Mark.WALL.value > 0
     if wall.all():
         return clock_changes.starts_from_walls(records, minutes, ends, clock, reading)
     starts = stamps - minutes if ends else stamps
@@ -81,8 +80,8 @@ def _one_flow(records: Records, reading: Reading, clock: Clock) -> Batch:
     """`origin` holds each reading's line."""
     meters, stamps = records["meter"].copy(), records["stamp"].astype(np.int64)
     minutes = lengths(records, meters, stamps, reading, clock)
-    starts = _starts(records, stamps, records["marks"] & Mark.WALL.value > 0, minutes, reading, clock)
-    marks = records["marks"].copy()
+    starts = _starts(records, stamps, minutes, reading, clock)
+    marks = records["marks"].copy()  # only now, since a clock change may have marked gaps
     wh = _whole_wh(records["value"].copy(), marks & Mark.POWER.value > 0, minutes)
     batch = Batch(meters, Intervals(starts, minutes, wh, marks & Mark.ESTIMATED.value > 0, records["line"]))
     if (gaps := marks & Mark.GAP.value > 0).any():

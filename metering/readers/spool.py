@@ -1,6 +1,6 @@
 """Sorts records by meter on disk, so that memory stays flat whatever the file's size and order.
 
-Records are written in runs, each in order of meter. A part is then some meters' slice of every run.
+Records are written in runs, each sorted into groups of meters. A part is then some groups' slice of every run.
 """
 
 from collections.abc import Iterator

@@ -6,6 +6,7 @@ from contextlib import closing
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from decimal import Decimal
+from functools import partial
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -143,12 +144,10 @@ class _Preparer:
 
     def _parts(self, spool: Spool, file: PreparedFile) -> Iterator[_Part]:
         reading, names, taken = file.reading, list(file.reading.meters), set[str]()
+        sa_of = partial(self.register.sa_of, needs_sa=self.needs_sa, has_chosen=self.register.has_chosen_sa(reading))
         for records in spool.drain():
             own = {number: records[some] for number, some in slices_by(records["meter"]).items()}
-            sa_ids = {
-                number: self.register.sa_of(names[number], some["line"][0], reading, needs_sa=self.needs_sa)
-                for number, some in own.items()
-            }
+            sa_ids = {number: sa_of(names[number], some["line"][0], reading) for number, some in own.items()}
             part = _Part({}, [])
             for batch in assemble(records, reading):
                 for number, intervals in batch.each().items():

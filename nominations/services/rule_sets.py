@@ -13,7 +13,7 @@ from core.models import StaffRuleSet
 from core.rulebook import rulebook
 from enrollment.models import Aggregator
 from tariff import deadlines
-from tariff.months import DAY, Month
+from tariff.months import Month
 from tariff.rulebook import RuleBook
 from tariff.rules import RuleSet
 
@@ -33,7 +33,7 @@ def checked(definition: Any, file: str = "") -> RuleSet:
 
 
 def first_month(rules: RuleSet) -> Month | None:
-    return Month.of(rules.in_force_from - DAY) + 1 if rules.in_force_from else None
+    return Month.first_whole_from(rules.in_force_from) if rules.in_force_from else None
 
 
 def is_locked(rules: RuleSet, by: Actor) -> bool:

@@ -134,6 +134,13 @@ def test_hourly_data_stays_hourly_and_finer_data_can_replace_it(world):
     )
 
 
+def test_choosing_one_of_a_files_sas_leaves_the_others_out(world):
+    content = csv(5, 6, sa=PLANT) + csv(1, 2)
+    (file,) = importing.import_readings([source(content)], Choices(sa_id=STORE), world.by)
+    assert file.reading.warnings == [f"file.csv: meters other than SA {STORE} are left out."]
+    assert (stored(), MeterDay.unscoped.count()) == (["1.000", "2.000"], 1)
+
+
 def test_a_file_naming_another_sa_is_not_loaded_as_the_chosen_one(world):
     with pytest.raises(Exception, match=f"readings of {PLANT}, and none of SA {STORE}"):
         load(world, csv(1, sa=PLANT), sa_id=STORE)
