@@ -48,6 +48,7 @@ def record(release):
     with tempfile.TemporaryDirectory() as folder:
         portal = staged(Path(folder))
         portal.scene("everything")
+        portal.scene("record", str(ROOT / f"tests/data/surfaces/{release}.json"), module="surface")
         with closing(sqlite3.connect(Path(folder, "portal.sqlite3"))) as database:
             (RELEASES / f"{release}.sql.gz").write_bytes(gzip.compress("\n".join(database.iterdump()).encode()))
         (RELEASES / f"{release}.json").write_text(json.dumps(observed(portal), indent=1) + "\n")
