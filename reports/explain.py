@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
-from core.templatetags.figures import counted, hour, kwh, money, number, places
+from core.templatetags.figures import counted, day, hour, kwh, money, number, places
 from tariff.baseline import Adjusted, Working
 from tariff.describe import band_formula, band_range, baseline_name
 from tariff.results import Hour, Line
@@ -30,6 +30,10 @@ def line_steps(rules: RuleSet, line: Line) -> Iterator[Step]:
     assert line.amounts
     amounts, source = line.amounts, rules.capacity.source
     whole = f"{number(line.nomination.kw)} kW × {money(line.price)}/kW"
+    if line.share != 1:
+        whole += (
+            f" × {line.share} of the program days, those before the termination on {day(line.nomination.terminated_on)}"
+        )
     if not line.hours:
         yield Step(
             "Capacity payment",
@@ -115,6 +119,9 @@ def _energy_steps(rules: RuleSet, each: Hour) -> Iterator[Step]:
 
 def baseline_steps(rules: RuleSet, working: Working, elected: bool) -> Iterator[Step]:
     source = rules.baseline.source
+    if not working.days:
+        yield Step("Baseline", "The SA's service had closed, so it counts for nothing", "None", source)
+        return
     if not working.days_used:
         lacking = f"Fewer than {rules.baseline.similar_days} similar days in the {rules.baseline.lookback_days} before"
         yield Step("Baseline", f"{lacking}, so the SA counts for nothing", "None", source)

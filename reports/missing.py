@@ -29,7 +29,7 @@ def lacks(statement: Statement) -> Iterator[Lack]:
         for event in (call.event for call in line.calls):
             group = baselines_of(stored, event.day)
             for lacking, what in (
-                (~group.valid, "enough similar days for the baseline"),
+                (group.lacking, "enough similar days for the baseline"),
                 (group.valid & ~group.present[:, event.hours].all(axis=1), "event-hour readings"),
                 (group.adjusted == Adjusted.READINGS_MISSING, "adjustment-hour readings"),
             ):

@@ -48,6 +48,10 @@ def _unpack(blob: bytes) -> Baselines:
         )
 
 
+def _member_row(m: Member) -> tuple[object, ...]:
+    return m.sa_id, str(m.expected_kw), m.day_of_adjustment, m.bundled, *([str(m.closed_on)] if m.closed_on else ())
+
+
 class Packed:
     """A settlement made ready to store, which is the slow part and so is done outside the transaction."""
 
@@ -56,7 +60,7 @@ class Packed:
         for number, line in enumerate(settlement.lines, 1):
             assert line.amounts
             nomination = line.nomination
-            members = [(m.sa_id, str(m.expected_kw), m.day_of_adjustment, m.bundled) for m in nomination.members]
+            members = list(map(_member_row, nomination.members))
             self.lines[nomination.name] = StatementLine(
                 number=number,
                 name=nomination.name,
@@ -94,7 +98,8 @@ def summary_of(stored: StatementLine) -> Line:
 def line_of(stored: StatementLine) -> Line:
     line = summary_of(stored)
     members = tuple(
-        Member(sa_id, Decimal(kw), elected, bundled) for sa_id, kw, elected, bundled in json.loads(stored.members)
+        Member(sa_id, Decimal(kw), elected, bundled, *map(date.fromisoformat, closed))
+        for sa_id, kw, elected, bundled, *closed in json.loads(stored.members)
     )
     return replace(line, nomination=replace(line.nomination, members=members))
 

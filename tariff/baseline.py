@@ -46,6 +46,15 @@ class Baselines:
         return self.days_used > 0
 
     @property
+    def closed(self) -> NDArray[np.bool_]:
+        return self.verdicts[:, 0] == Verdict.CLOSED
+
+    @property
+    def lacking(self) -> NDArray[np.bool_]:
+        """The members that should have a baseline, and have none."""
+        return ~self.valid & ~self.closed
+
+    @property
     def unadjusted_wh(self) -> Integers:
         return scaled(self.summed_wh, 1, np.maximum(self.days_used, 1)[:, None])
 
@@ -81,14 +90,16 @@ def baselines(
 ) -> Baselines:
     """`supposed_start` adjusts as if an event began at that hour, for a day that had none."""
     rows, today = history.rows(member.sa_id for member in members), history.column(day)
-    verdicts = choose_days(rules, history, rows, day)
+    closed = np.array([member.is_closed_on(day) for member in members], bool)
+    verdicts = np.full((len(rows), rules.baseline.lookback_days), Verdict.NOT_NEEDED, np.uint8)
+    verdicts[~closed], verdicts[closed, 0] = choose_days(rules, history, rows[~closed], day), Verdict.CLOSED
     valid = (verdicts == Verdict.USED).any(axis=1)
     count = rules.baseline.days_averaged
     used = history.columns_before(day, rules.baseline.lookback_days)[np.nonzero(verdicts == Verdict.USED)[1]]
     summed = np.zeros((len(rows), 24), np.int64)
     summed[valid] = history.loads.wh[rows[valid, None], used.reshape(-1, count)].sum(axis=1)
 
-    present = history.loads.present[rows, today]
+    present = history.loads.present[rows, today] & ~closed[:, None]
     load = np.where(present, history.loads.wh[rows, today], 0)
     first_event_hour = np.minimum(history.first_event_hour[rows, today], supposed_start)
     adjusted = np.full(len(rows), Adjusted.NOT_APPLIED, np.int64)
@@ -120,6 +131,7 @@ def _held(adjustment: Adjustment, actual: Integers, usual: Integers) -> tuple[In
 def working(rules: RuleSet, group: Baselines, row: int, day: date) -> Working:
     verdicts = map(Verdict, group.verdicts[row])
     days = [pair for pair in zip(earlier_days(rules, day), verdicts, strict=True) if pair[1] != Verdict.NOT_NEEDED]
+    days = [] if group.closed[row] else days
     adjusted = Adjusted(group.adjusted[row])
     if rules.adjustment is None or adjusted == Adjusted.NOT_APPLIED:
         return Working(days, adjusted, [])

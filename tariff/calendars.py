@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from datetime import date
 from functools import cache
 
-from tariff.months import DAY
+from tariff.months import DAY, Month
 from tariff.rules import RuleSet
 
 
@@ -54,3 +54,8 @@ def business_day_before(rules: RuleSet, day: date) -> date:
 
 def is_program_day(rules: RuleSet, day: date) -> bool:
     return day.month in rules.calendar.months and is_business_day(rules, day)
+
+
+def program_days(rules: RuleSet, month: Month) -> list[date]:
+    days = (month.first_day + n * DAY for n in range(month.last_day.day))
+    return [day for day in days if is_program_day(rules, day)]

@@ -27,6 +27,8 @@ class Verdict(IntEnum):
     NOT_SHARED = 8
     NOT_HIGHEST = 9
     NOT_NEEDED = 10
+    CLOSED = 11
+    NOT_SHOWN = 12
 
     @property
     def label(self) -> str:
@@ -45,6 +47,8 @@ _LABELS = {
     Verdict.NOT_SHARED: "Not similar for the whole group",
     Verdict.NOT_HIGHEST: "Similar, but not among the group's highest",
     Verdict.NOT_NEEDED: "Older than the days needed",
+    Verdict.CLOSED: "The SA's service had closed",
+    Verdict.NOT_SHOWN: "Not a similar day, and not from your time with the SA",
 }
 
 

@@ -10,19 +10,27 @@ from typing import NamedTuple
 
 from tariff.eligibility import Facts, failed_checks, options_open_to
 from tariff.exact import rounded
-from tariff.months import Month, spoken
+from tariff.months import DAY, Month, spoken
 from tariff.rules import RuleSet
-from tariff.terms import Breach, Member, Nomination
+from tariff.terms import Breach, Member, Nomination, ServiceType
 
 
 class Candidate(NamedTuple):
-    """An SA as it stands for one aggregator and month. `zone` is of the kind that the rule set uses."""
+    """An SA as it stands for one aggregator and month. `zone` is of the kind that the rule set uses.
+
+    `closed` and `terminated` say that its last day is for one of the two causes that spare a month already begun.
+    """
 
     facts: Facts
     zone: str
     approved_on: date
     last_day: date | None
     baseline_problem: str = ""
+    closed: bool = False
+    terminated: bool = False
+
+    def closed_on(self, month: Month) -> date | None:
+        return self.last_day + DAY if self.closed and self.last_day and self.last_day < month.last_day else None
 
 
 def obstacles(rules: RuleSet, month: Month, candidate: Candidate | None) -> list[str]:
@@ -32,7 +40,8 @@ def obstacles(rules: RuleSet, month: Month, candidate: Candidate | None) -> list
     found = []
     if candidate.approved_on > month.first_day:
         found.append(f"It joins the portfolio on {spoken(candidate.approved_on)}, so is not in it for the whole month.")
-    if candidate.last_day and candidate.last_day < month.last_day:
+    needed_through = month.first_day if candidate.closed or candidate.terminated else month.last_day
+    if candidate.last_day and candidate.last_day < needed_through:
         found.append(f"It leaves the portfolio on {spoken(candidate.last_day)}, so is not in it for the whole month.")
     found += [check.evidence for check in failed_checks(rules, candidate.facts)]
     if (kind := rules.nominations.zone_kind) and not candidate.zone:
@@ -116,6 +125,43 @@ def _member_breaches(
         yield "sa_id", f"Under rule set {rules.name} a nomination cannot mix bundled SAs with DA or CCA ones."
     if "day_of_adjustment" in differing:
         yield "day_of_adjustment", f"Under rule set {rules.name} all members share one day-of adjustment election."
+
+
+def what_stands(
+    rules: RuleSet,
+    month: Month,
+    submitted: Sequence[Nomination],
+    portfolio: Mapping[str, Candidate],
+    *,
+    direct: bool,
+    terminated_on: date | None = None,
+    vouched: Collection[str] = (),
+) -> tuple[list[Nomination], dict[str, str]]:
+    """The nominations less the SAs that fail a rule, and why each of those does.
+
+    The facts of the `vouched` SAs were judged when the month was fixed, and are not on record for judging again.
+    """
+    nominations, failing = [], {}
+    for nomination in submitted:
+        members = []
+        for member in nomination.members:
+            if candidate := portfolio.get(member.sa_id):
+                bundled = candidate.facts.service_type == ServiceType.BUNDLED
+                if member.bundled != bundled and member.sa_id not in vouched:
+                    if "bundled" in rules.nominations.categories:
+                        said = f"SA {member.sa_id}: Its service has changed, so it no longer matches its group."
+                        failing[member.sa_id] = said
+                    else:
+                        member = replace(member, bundled=bundled)
+                if member.closed_on != (closed_on := candidate.closed_on(month)):
+                    member = replace(member, closed_on=closed_on)
+            members.append(member)
+        nominations.append(replace(nomination, members=tuple(members), terminated_on=terminated_on))
+    for nomination, breach in breaches(rules, month, nominations, portfolio, direct=direct):
+        if not (breach.of_facts and breach.sa_id in vouched):
+            for sa_id in [breach.sa_id] if breach.sa_id else [member.sa_id for member in nomination.members]:
+                failing.setdefault(sa_id, breach.message)
+    return list(filter(None, (without(nomination, failing) for nomination in nominations))), failing
 
 
 def without(nomination: Nomination, sa_ids: Collection[str]) -> Nomination | None:

@@ -67,6 +67,7 @@ class Line:
     hours: tuple[Hour, ...]
     flags: tuple[Flag, ...]
     amounts: Amounts | None
+    share: Fraction = Fraction(1)  # of the month's capacity value, which a termination cuts short
 
 
 @dataclass(frozen=True)

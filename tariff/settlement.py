@@ -10,6 +10,7 @@ from fractions import Fraction
 import numpy as np
 
 from tariff.baseline import Adjusted, Baselines, baselines
+from tariff.calendars import program_days
 from tariff.exact import Integers, cents
 from tariff.history import History
 from tariff.months import Month
@@ -49,7 +50,7 @@ def settle(
     """`history` covers every member from the look-back's start to the last event, and includes these events."""
     nominations = sorted(nominations, key=lambda nomination: nomination.name)
     calls = sorted(calls, key=lambda call: (call.event.day, call.event.start_hour))
-    called = {n.name: [c for c in calls if c.event.calls(n.option, n.product, n.zone)] for n in nominations}
+    called = {n.name: [c for c in calls if c.event.reaches(n)] for n in nominations}
     working: dict[tuple[str, date], Baselines] = {}
     measured: dict[str, list[_Measured]] = defaultdict(list)
     pool: dict[tuple[date, int], list[tuple[Fraction, Fraction]]] = defaultdict(list)
@@ -67,12 +68,19 @@ def settle(
     for nomination in nominations:
         own_calls = tuple(called[nomination.name])
         price = rules.capacity_price(month, nomination.option, nomination.product, direct=direct)
-        hours = tuple(_price_hours(rules, nomination, price or Decimal(0), measured[nomination.name], pooled, prices))
+        share = _share_before(rules, month, nomination.terminated_on)
+        value = Fraction(nomination.kw) * Fraction(price or 0) * share
+        hours = tuple(_price_hours(rules, nomination, value, measured[nomination.name], pooled, prices))
         flags = {flag for call in own_calls for flag in _data_flags(call, working[nomination.name, call.event.day])}
         flags |= {flag for hour in hours for flag in price_flags(hour)}
-        amounts = None if price is None else _amounts(nomination, price, hours)
-        lines.append(Line(nomination, price, own_calls, hours, tuple(sorted(flags)), amounts))
+        amounts = None if price is None else _amounts(value, hours)
+        lines.append(Line(nomination, price, own_calls, hours, tuple(sorted(flags)), amounts, share))
     return Settlement(month, rules, tuple(lines), working)
+
+
+def _share_before(rules: RuleSet, month: Month, terminated_on: date | None) -> Fraction:
+    days = program_days(rules, month) if terminated_on else []
+    return Fraction(sum(day < terminated_on for day in days), len(days)) if terminated_on and days else Fraction(1)
 
 
 def capacity_at_stake(kw: Decimal, price: Decimal) -> Decimal:
@@ -107,7 +115,7 @@ def _measure(rules: RuleSet, nomination: Nomination, call: Call, group: Baseline
 def _price_hours(
     rules: RuleSet,
     nomination: Nomination,
-    price: Decimal,
+    value: Fraction,
     measured: Sequence[_Measured],
     pooled: Mapping[tuple[date, int], tuple[Fraction | int, Fraction | int]],
     prices: MarketPrices,
@@ -117,16 +125,16 @@ def _price_hours(
         energy_kw *= expected_share([member for member in nomination.members if member.bundled], nomination.members)
     for m in measured:
         delivered, nominated = pooled[m.day, m.hour] if rules.capacity.pooled else (m.delivered_kw, kw)
-        capacity = capacity_hour(rules, Fraction(delivered), Fraction(nominated), kw * Fraction(price) / len(measured))
+        capacity = capacity_hour(rules, Fraction(delivered), Fraction(nominated), value / len(measured))
         gas, ex_post = prices.gas_usd_per_mmbtu.get(m.day), prices.ex_post_usd_per_mwh.get((m.day, m.hour))
         energy = energy_hour(rules, m.energy_kw, energy_kw, gas, ex_post)
         yield Hour(m.day, m.hour, m.baseline_kw, m.load_kw, m.delivered_kw, capacity, energy)
 
 
-def _amounts(nomination: Nomination, price: Decimal, hours: Sequence[Hour]) -> Amounts:
+def _amounts(value: Fraction, hours: Sequence[Hour]) -> Amounts:
     zero = Fraction(0)
     if not hours:
-        return Amounts(capacity_at_stake(nomination.kw, price), cents(zero), cents(zero))
+        return Amounts(cents(value), cents(zero), cents(zero))
     capacity = [hour.capacity.amount for hour in hours]
     return Amounts(
         capacity_payment=cents(sum((amount for amount in capacity if amount > 0), zero)),
@@ -136,7 +144,7 @@ def _amounts(nomination: Nomination, price: Decimal, hours: Sequence[Hour]) -> A
 
 
 def _data_flags(call: Call, group: Baselines) -> Iterator[Flag]:
-    if not group.valid.all():
+    if group.lacking.any():
         yield Flag.NO_BASELINE
     if not group.present[group.valid, call.event.start_hour : call.event.end_hour].all():
         yield Flag.MISSING_READINGS

@@ -75,20 +75,29 @@ class Breach:
 
 @dataclass(frozen=True)
 class Member:
+    """From `closed_on`, the first day without its service, it counts for nothing."""
+
     sa_id: str
     expected_kw: Decimal
     day_of_adjustment: bool
     bundled: bool
+    closed_on: date | None = None
+
+    def is_closed_on(self, day: date) -> bool:
+        return self.closed_on is not None and self.closed_on <= day
 
 
 @dataclass(frozen=True)
 class Nomination:
+    """`terminated_on` is its aggregator's first day without an agreement, where that falls within the month."""
+
     name: str
     option: Option
     product: str
     zone: str
     kw: Decimal
     members: tuple[Member, ...]
+    terminated_on: date | None = None
 
 
 @dataclass(frozen=True)
@@ -109,3 +118,7 @@ class Event:
 
     def calls(self, option: str, product: str, zone: str) -> bool:
         return (option, product) == (self.option, self.product) and (not self.zones or zone in self.zones)
+
+    def reaches(self, nomination: Nomination) -> bool:
+        in_force = self.day < (nomination.terminated_on or date.max)
+        return in_force and self.calls(nomination.option, nomination.product, nomination.zone)

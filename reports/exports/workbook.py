@@ -22,7 +22,7 @@ from tariff.settlement import delivered_wh
 _HEADERS = {
     "Statement": (
         "Nomination", "Nominated kW", "Price, $/kW", "Event hours", "Expected kW", "Expected kW paid for energy",
-        "Capacity payment", "Capacity penalty", "Energy payment", "Total",
+        "Capacity payment", "Capacity penalty", "Energy payment", "Total", "Share of the month before any termination",
     ),
     "Hours": (
         "Nomination", "Hour from (PT)", "Nominated W", "Delivered Wh", "Wh behind the ratio", "W behind the ratio",
@@ -129,10 +129,11 @@ class _Writer:
                 sum(m.expected_kw for m in nomination.members),
                 sum(paid),
             ),
-            _cents(f'SUMIF({capacity},">0")' if line.hours else f"B{row}*C{row}", amounts.capacity_payment),
+            _cents(f'SUMIF({capacity},">0")' if line.hours else f"B{row}*C{row}*K{row}", amounts.capacity_payment),
             _cents(f'-SUMIF({capacity},"<0")', amounts.capacity_penalty) if line.hours else 0,
             _cents(f"SUM({energy})", amounts.energy_payment) if line.hours else 0,
             _cents(f"G{row}-H{row}+I{row}", amounts.total),
+            _Formula(f"={line.share.numerator}/{line.share.denominator}", line.share),
         )
 
     def _event(self, line: Line, call: Call, loads: Loads, line_row: int) -> None:
@@ -172,7 +173,8 @@ class _Writer:
         r, column, count = sheet.next_row, _load_column(hour.hour), len(steps.days_used)
         head = line.nomination.name, member.sa_id, f"{hour.start:%Y-%m-%d %H:%M}", count
         if not count or not group.present[index, hour.hour]:
-            sheet.add(*head, "No reading" if count else "No baseline", *[None] * 7, 0, 0)
+            why = "No reading" if count else "Service closed" if group.closed[index] else "No baseline"
+            sheet.add(*head, why, *[None] * 7, 0, 0)
             return
         factor: list[Any] = [None, None, 1, 1]
         if steps.adjusted == Adjusted.APPLIED:
@@ -202,7 +204,7 @@ class _Writer:
 
     def _hour(self, line: Line, hour: Hour, line_row: int, first: int, last: int) -> None:
         rules, capacity, energy, r = self.rules, hour.capacity, hour.energy, self.sheets["Hours"].next_row
-        kw, price, hours, expected, paid = (f"Statement!{c}{line_row}" for c in "BCDEF")
+        kw, price, hours, expected, paid, share = (f"Statement!{c}{line_row}" for c in "BCDEFK")
         same_hour = f"($B$2:$B${self.last_hour_row}=B{r})"
         behind = [
             f"=SUMPRODUCT({same_hour}*${c}$2:${c}${self.last_hour_row})" if rules.capacity.pooled else f"={c}{r}"
@@ -227,7 +229,7 @@ class _Writer:
             _Formula(behind[1], capacity.nominated_kw * 1000),
             _Formula(f"=MAX(0,MIN(1,E{r}/F{r}))" if rules.capacity.ratio_held else f"=E{r}/F{r}", capacity.ratio),
             _Formula(f"={multiplier}", capacity.multiplier),
-            _Formula(f"={kw}*{price}/{hours}", capacity.value),
+            _Formula(f"={kw}*{price}*{share}/{hours}", capacity.value),
             _Formula(f"=I{r}*H{r}", capacity.amount),
             energy.gas_price,
             energy.ex_post_usd_per_mwh,

@@ -6,6 +6,7 @@ import numpy as np
 
 from core.templatetags.figures import counted, day, hour, money, number
 from tariff.results import Line, Settlement
+from tariff.terms import Nomination
 
 MOST_NAMED = 8
 
@@ -25,15 +26,30 @@ def causes(before: Settlement, after: Settlement) -> list[str]:
     return said
 
 
+def _changes_in(old: Nomination, new: Nomination) -> Iterator[str]:
+    if old.terminated_on != new.terminated_on:
+        yield f"the agreement is terminated from {day(new.terminated_on)}" if new.terminated_on else "it runs all month"
+    before = {member.sa_id: member for member in old.members}
+    if old.kw != new.kw or before.keys() != {member.sa_id for member in new.members}:
+        yield f"it now has {counted(len(new.members), 'SA')} and {number(new.kw)} kW"
+    for member in [member for member in new.members if before.get(member.sa_id, member) != member][:MOST_NAMED]:
+        if member.bundled != before[member.sa_id].bundled:
+            yield f"SA {member.sa_id} is {'' if member.bundled else 'not '}bundled"
+        if member.closed_on != before[member.sa_id].closed_on:
+            yield f"SA {member.sa_id} {f'closed on {day(member.closed_on)}' if member.closed_on else 'did not close'}"
+
+
 def _reasons(before: Settlement, after: Settlement, old: Line, new: Line) -> Iterator[str]:
     if old.nomination != new.nomination:
-        yield f"it now has {counted(len(new.nomination.members), 'SA')} and {number(new.nomination.kw)} kW"
+        yield from _changes_in(old.nomination, new.nomination)
         return
     old_calls, new_calls = ({call.event.day: call for call in line.calls} for line in (old, new))
     for when in sorted(old_calls.keys() | new_calls.keys()):
         if when not in old_calls or when not in new_calls:
             yield f"the event of {day(when)} was {'added' if when in new_calls else 'removed'}"
             continue
+        if (event := new_calls[when].event).hours != old_calls[when].event.hours:
+            yield f"the event of {day(when)} now runs from {hour(event.start_hour)} to {hour(event.end_hour)}"
         if old_calls[when].trade_missing != new_calls[when].trade_missing:
             yield f"the trade for {day(when)} is now {'missing' if new_calls[when].trade_missing else 'received'}"
         a, b = (settlement.baselines[new.nomination.name, when] for settlement in (before, after))

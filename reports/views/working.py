@@ -95,7 +95,9 @@ def event_page(
     counted, event_url = group.counted[:, columns], stored.url("statement-event", day)
     arrays = group.final_wh * group.counted, group.load_wh * group.counted, delivered_wh(rules, nomination, call, group)
     means = [scaled(wh[:, columns].sum(axis=1), 1, len(columns)).tolist() for wh in arrays]
-    remarks = np.select([~group.valid, ~counted.all(axis=1)], ["No baseline", "Readings missing"], "").tolist()
+    remarks = np.select(
+        [group.closed, ~group.valid, ~counted.all(axis=1)], ["Service closed", "No baseline", "Readings missing"], ""
+    ).tolist()
     rows = [
         MemberResult(
             m.sa_id,
@@ -163,7 +165,7 @@ def sa_working(stored: StatementLine, day: date, sa_id: str) -> dict[str, Any]:
         "loads": at_hours(group.load_wh[row], group.present[row]),
         "delivered": at_hours(delivered, in_event),
         "mean_delivered_wh": Fraction(int(delivered[call.event.hours].sum()), len(call.event.hours)),
-        "incomplete": not counted[call.event.hours].all(),
+        "incomplete": not (group.closed[row] or counted[call.event.hours].all()),
     }
 
 

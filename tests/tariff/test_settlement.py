@@ -182,3 +182,29 @@ def test_a_groups_baseline_is_the_sum_of_its_members(rules, seed):
     assert result.lines[0].hours[0].baseline_kw * 1000 == sum(
         int((part.final_wh * part.counted)[:, 14].sum()) for part in parts
     )
+
+
+def settled_as(name, nomination, sites):
+    call = Call(Event(TUESDAY, 14, 16, Option.DAY_OF, "1-4"))
+    return settle(filed().named(name), Month(2014, 7), [nomination], [call], history(sites), PRICES)
+
+
+@pytest.mark.parametrize("name", ["2007", "2014"])
+def test_a_closed_sa_counts_for_nothing_and_raises_no_flag(name):
+    sites = {"open": Site(400).on(TUESDAY, 300, [14, 15]), "closed": Site(600).only_since(TUESDAY)}
+    staying, closing = members(sites)
+    group = Nomination("A", Option.DAY_OF, "1-4", "PGF1", Decimal(200), (staying, replace(closing, closed_on=TUESDAY)))
+    result = settled_as(name, group, sites)
+    (line,) = result.lines
+    assert line.flags == ()
+    assert [(h.delivered_kw, h.capacity.ratio, h.energy.amount) for h in line.hours] == [(100, Fraction(1, 2), -4)] * 2
+    assert not result.baselines["A", TUESDAY].load_wh[1].any()
+
+
+@pytest.mark.parametrize(("day", "hours", "payment"), [(15, 0, "1467.82"), (16, 2, "1630.91")])
+def test_a_termination_scales_the_month_by_its_program_days(day, hours, payment):
+    """July 2014 has 22, and 9 lie before the 15th. 200 kW × $17.94 is $3,588."""
+    sites = {"store": Site(400).on(TUESDAY, 200, [14, 15])}
+    group = Nomination("A", Option.DAY_OF, "1-4", "PGF1", Decimal(200), members(sites), TUESDAY.replace(day=day))
+    (line,) = settled_as("2014", group, sites).lines
+    assert (len(line.hours), line.amounts.capacity_payment) == (hours, Decimal(payment))
