@@ -1,6 +1,6 @@
 from core.models.api import ApiToken, IdempotentCall
 from core.models.audit import AuditEntry
-from core.models.installation import Counter, DemoClock, StaffRuleSet
+from core.models.installation import Counter, DemoClock, InputChange, Retraction, StaffRuleSet
 from core.models.jobs import Job
 from core.models.mail import Mail, Message
 from core.models.scoping import Role, Scoped
@@ -13,11 +13,13 @@ __all__ = [
     "Counter",
     "DemoClock",
     "IdempotentCall",
+    "InputChange",
     "Invitation",
     "Job",
     "Mail",
     "Message",
     "Party",
+    "Retraction",
     "Role",
     "Scoped",
     "StaffRuleSet",

@@ -39,3 +39,23 @@ class StaffRuleSet(models.Model):
 
     def __str__(self) -> str:
         return self.name
+
+
+class InputChange(models.Model):
+    """The days whose settlement one version of the inputs can have changed."""
+
+    version = models.BigIntegerField(primary_key=True)
+    first_day = models.DateField()
+    last_day = models.DateField()
+
+    def __str__(self) -> str:
+        return f"Version {self.version}"
+
+
+class Retraction(models.Model):
+    """Something that staff took back, which a file loaded again must not bring back."""
+
+    key = models.CharField(max_length=64, primary_key=True)
+
+    def __str__(self) -> str:
+        return self.key

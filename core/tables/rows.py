@@ -78,6 +78,11 @@ class Row:
         return Problem(message, self.file, self.line, self.headings.get(column, column))
 
 
+def disagreement(row: Row, column: str, stored: object, where: str = "The portal") -> Problem:
+    there, here = ("nothing" if value in (None, "") else f"“{value}”" for value in (stored, row[column]))
+    return row.problem(column, f"{where} already has {there} for this, and the row has {here}.")
+
+
 @dataclass
 class Sheet:
     rows: list[Row] = field(default_factory=list)

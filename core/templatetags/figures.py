@@ -24,9 +24,9 @@ NOTHING = "—"
 _TONES = {
     "good": "approved signed submitted issued done sent acknowledged ready active in passed paid fixed complete loaded "
     "answered resolved",
-    "bad": "rejected declined failed not past terminated missing no refused",
+    "bad": "voided lapsed rejected declined failed not past terminated missing no refused",
     "wait": "waiting provisional scheduled leaving draft running sending unverified open stale upcoming under due "
-    "partial breach",
+    "partial breach moved",
 }
 _TONE_OF = {word: tone for tone, words in _TONES.items() for word in words.split()}
 

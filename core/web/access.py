@@ -17,6 +17,7 @@ from django_htmx.middleware import HtmxDetails
 
 from core import clock
 from core.actor import Actor
+from core.effects import Scales
 from core.models import Role, User
 
 View = TypeVar("View", bound=Callable[..., Any])
@@ -36,6 +37,7 @@ class Request(HttpRequest):
     actor: Actor
     now: datetime
     today: date
+    scales: Scales
 
 
 def allow(*groups: tuple[Role, ...], read_only_may_post: bool = False) -> Callable[[View], View]:

@@ -1,16 +1,17 @@
 """Form pages, and the fields that many forms use."""
 
 from collections.abc import Callable
+from datetime import date
 from typing import Any, TypeVar
 
 from django import forms
-from django.contrib import messages
 from django.http import HttpResponse
-from django.shortcuts import redirect, render
+from django.shortcuts import render, resolve_url
 
+from core.effects import Effects, attempt
 from core.tables import values
 from core.web.access import Request
-from core.web.refusals import shown_on
+from core.web.refusals import Done, shown_on
 from tariff.months import Month
 
 F = TypeVar("F", bound=forms.BaseForm)
@@ -54,8 +55,7 @@ def posted(request: Request) -> tuple[Any, Any]:
 
 
 def done(request: Request, message: str, to: Any, *args: Any) -> HttpResponse:
-    messages.success(request, message)
-    return redirect(to, *args)
+    return Done(resolve_url(to, *args), message)
 
 
 def form_page(
@@ -66,13 +66,75 @@ def form_page(
     title: str,
     button: str,
     template: str = "form.html",
+    preview: bool = False,
     **context: Any,
 ) -> HttpResponse:
-    """Shows a form until `act` accepts its cleaned data. The context may give `lead`, `cancel` and `danger`."""
+    """Shows a form until `act` accepts its cleaned data. The context may give `lead`, `cancel` and `danger`.
+
+    Staff first see what a change would do: always with `preview`, else if it is implausible or moves an issued month.
+    """
     if form.is_valid():
         with shown_on(form):
-            return act(form.cleaned_data)
-    return render(request, template, {"form": form, "title": title, "button": button, **context})
+            if not getattr(request.user, "is_staff", False):
+                return act(form.cleaned_data)
+            effects = once_agreed(request, lambda: act(dict(form.cleaned_data)))
+            if effects.kept:
+                return effects.result
+            context["effects"] = effects
+    return render(request, template, {"form": form, "title": title, "button": button, "preview": preview, **context})
+
+
+def once_agreed(request: Request, act: Callable[[], T]) -> Effects[T]:
+    """A form that offers a preview posts `previewed`: at first empty, and then the stamp of what was shown."""
+
+    def agreed(effects: Effects[T]) -> bool:
+        seen = request.POST.get("previewed")
+        return not effects.must_ask if seen is None else seen == effects.stamp
+
+    return attempt(act, request.actor, request.scales, agreed)
+
+
+def rehearsed(request: Request, act: Callable[[], T]) -> Effects[T]:
+    return attempt(act, request.actor, request.scales, lambda effects: False)
+
+
+class CorrectionForm(forms.Form):
+    """The reason comes last, after the fields of a subclass."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.fields["reason"] = reason_field(help_text="It goes in the audit log, and to those affected.")
+
+
+def correction_page(
+    request: Request, form: forms.Form, act: Callable[..., str], back: str, **context: Any
+) -> HttpResponse:
+    """`act` takes the form's fields and `by`, and says what it did. If a reason is all, the preview comes first."""
+    if request.method != "POST" and list(form.fields) == ["reason"]:
+        context["effects"] = rehearsed(request, lambda: act(reason="…", by=request.actor))
+    return form_page(
+        request,
+        form,
+        lambda data: done(request, act(**data, by=request.actor), back),
+        preview=request.user.is_staff,
+        cancel=back,
+        **{"button": "Correct it"} | context,
+    )
+
+
+def void_page(
+    request: Request, act: Callable[..., str], back: str, *, scripts_may_omit_reason: bool = False, **context: Any
+) -> HttpResponse:
+    form = CorrectionForm(*posted(request))
+    form.fields["reason"].required = not (scripts_may_omit_reason and form.is_bound and "previewed" not in request.POST)
+    return correction_page(request, form, act, back, **{"button": "Void it", "danger": True} | context)
+
+
+def day_correction(request: Request, name: str, initial: date | None, **options: Any) -> CorrectionForm:
+    """The form of a correction that changes one date."""
+    form = CorrectionForm(*posted(request))
+    form.fields = {name: DateField(initial=initial, **options)} | form.fields
+    return form
 
 
 def whole_number(text: str | None) -> int:

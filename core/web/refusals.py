@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from django.contrib import messages
 from django.forms import BaseForm
-from django.http import HttpResponse
+from django.http import HttpResponse, HttpResponseRedirect
 from django.shortcuts import redirect, render
 from django.utils.deprecation import MiddlewareMixin
 from django.utils.http import url_has_allowed_host_and_scheme
@@ -34,8 +34,21 @@ def back(request: Request, fallback: str = "/") -> HttpResponse:
     return redirect(referer if url_has_allowed_host_and_scheme(referer, {request.get_host()}) else fallback)
 
 
+class Done(HttpResponseRedirect):
+    """Carries its message, so that a change that was only previewed leaves none behind."""
+
+    def __init__(self, url: str, message: str) -> None:
+        super().__init__(url)
+        self.message = message
+
+
 class RefusalMiddleware(MiddlewareMixin):
-    """Catches the refusals of buttons and links, which have no form to show them on."""
+    """Says what was done, and catches the refusals of buttons and links, which have no form to show them on."""
+
+    def process_response(self, request: Request, response: HttpResponse) -> HttpResponse:
+        if isinstance(response, Done):
+            messages.success(request, response.message)
+        return response
 
     def process_exception(self, request: Request, error: Exception) -> HttpResponse | None:
         if not isinstance(error, Refusal | NoRuleSet):

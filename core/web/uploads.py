@@ -10,8 +10,8 @@ from django.shortcuts import get_object_or_404, redirect, render
 
 from core import uploads
 from core.actor import Actor
+from core.effects import Effects, attempt
 from core.errors import Refusal
-from core.locks import rehearsal
 from core.models import Upload
 from core.tables.rows import Column, Loaded
 from core.tables.sources import Source
@@ -64,12 +64,16 @@ def upload_page(
     form = UploadForm() if confirming else UploadForm(*posted(request))
     if response := template_download(request, name, columns) or take_upload(request, form):
         return response
+
+    def agreed(effects: Effects[Loaded]) -> bool:
+        return confirming and request.POST.get("previewed", effects.stamp) == effects.stamp
+
     try:
-        if upload and confirming:
-            return done(request, " ".join(load(upload.source(), request.actor).changes[:3]) or "Nothing changed.", back)
         if upload:
-            with rehearsal():
-                context["loaded"] = load(upload.source(), request.actor)
+            effects = attempt(lambda: load(upload.source(), request.actor), request.actor, request.scales, agreed)
+            if effects.kept:
+                return done(request, " ".join(effects.result.changes[:3]) or "Nothing changed.", back)
+            context |= {"loaded": effects.result, "effects": effects}
     except Refusal as refusal:
         context["problems"] = refusal.problems
     return render(
