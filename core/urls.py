@@ -8,10 +8,13 @@ urlpatterns = [
     path("messages/", records.messages, name="messages"),
     path("audit/", records.audit_log, name="audit-log"),
     path("outbox/", records.outbox, name="outbox"),
+    path("outbox/<id:pk>/", records.mend_mail, name="mend-mail"),
     path("jobs/<id:pk>/", records.job, name="job"),
     path("users/", users.users, name="users"),
     path("users/invite/", users.invite, name="invite"),
     path("users/<id:pk>/active/", users.set_active, name="set-active"),
+    path("users/<id:pk>/role/", users.set_role, name="set-role"),
+    path("users/<id:pk>/authenticator/", users.reset_authenticator, name="reset-authenticator"),
     path("invitations/<id:pk>/revoke/", users.revoke_invitation, name="revoke-invitation"),
     path("join/<str:token>/", users.join, name="join"),
 ]

@@ -24,7 +24,12 @@ class Message(Scoped):
 
 
 class Mail(Scoped):
-    """An outbox row. One that is neither due nor sent was kept, because no mail server was set."""
+    """An outbox row. One that is neither due, sent nor `stopped` was kept, because no mail server was set."""
+
+    class Stop(models.TextChoices):
+        REFUSED = "refused", "Refused by the mail server"
+        WITHDRAWN = "withdrawn", "Withdrawn"
+        DISMISSED = "dismissed", "Dismissed"
 
     party = models.ForeignKey(Party, models.PROTECT, null=True, related_name="+")
     to = models.EmailField()
@@ -36,16 +41,27 @@ class Mail(Scoped):
     attempts = models.PositiveIntegerField(default=0)
     sent_at = models.DateTimeField(null=True)
     error = models.CharField(max_length=300, blank=True)
+    stopped = models.CharField(max_length=20, choices=Stop, blank=True)
 
     def __str__(self) -> str:
         return self.subject
 
+    @staticmethod
+    def failing() -> models.Q:
+        return models.Q(sent_at=None, stopped__in=["", Mail.Stop.REFUSED]) & ~models.Q(error="")
+
+    @property
+    def is_failing(self) -> bool:
+        return bool(self.error) and not self.sent_at and self.stopped in ("", self.Stop.REFUSED)
+
     @property
     def kept(self) -> bool:
-        return not (self.sent_at or self.due_at)
+        return not (self.sent_at or self.due_at or self.stopped)
 
     @property
     def status(self) -> str:
+        if self.stopped and not self.sent_at:
+            return self.get_stopped_display()
         if self.kept:
             return "Kept, not sent"
         return "Sent" if self.sent_at else "Failed, will try again" if self.error else "Sending"

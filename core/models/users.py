@@ -51,6 +51,8 @@ class User(AbstractBaseUser, Scoped):
     party = models.ForeignKey(Party, models.PROTECT, null=True, blank=True, related_name="users")
     is_active = models.BooleanField(default=True)
     last_message_read = models.BigIntegerField(default=0)
+    invited_by = models.ForeignKey("self", models.PROTECT, null=True, blank=True, related_name="+")
+    through_contact = models.BooleanField(default=False)  # invited at its party's contact address
 
     unscoped: ClassVar[UserManager] = UserManager()
     objects: ClassVar[UserManager] = UserManager()  # allauth looks users up by this name
@@ -58,6 +60,15 @@ class User(AbstractBaseUser, Scoped):
     class Meta:
         default_manager_name = "objects"
         constraints = [models.CheckConstraint(condition=_PARTY_UNLESS_STAFF, name="user_has_party_unless_staff")]
+
+    @property
+    def doubtful_entry(self) -> str:
+        """Says so where the reason for which the user was let in has ended."""
+        if self.through_contact and self.party and self.party.email != self.email:
+            return "Got in as the contact, which this address no longer is"
+        if self.invited_by and not self.invited_by.is_active:
+            return f"Invited by {self.invited_by.email}, who is deactivated"
+        return ""
 
     @property
     def is_staff(self) -> bool:
@@ -84,6 +95,8 @@ class Invitation(Scoped):
     party = models.ForeignKey(Party, models.PROTECT, null=True, blank=True, related_name="+")
     token_hash = models.CharField(max_length=64, unique=True)
     expires_at = models.DateTimeField()
+    invited_by = models.ForeignKey(User, models.PROTECT, null=True, blank=True, related_name="+")
+    stopped = models.CharField(max_length=300, blank=True)  # why it ended early
 
     class Meta:
         constraints = [models.CheckConstraint(condition=_PARTY_UNLESS_STAFF, name="invitee_has_party_unless_staff")]

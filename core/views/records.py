@@ -7,11 +7,13 @@ from django.db.models import QuerySet
 from django.http import HttpResponse
 from django.http.response import HttpResponseBase
 from django.shortcuts import get_object_or_404, render
+from django.views.decorators.http import require_POST
 from django_htmx.http import HttpResponseClientRefresh
 
-from core import accounts
+from core import accounts, mail
 from core.models import AuditEntry, Job, Mail, Message
 from core.web.access import EVERYONE, STAFF, Request, allow
+from core.web.forms import done
 from core.web.lists import Search, date_filter, list_page, matching, moment_column
 
 
@@ -47,11 +49,20 @@ def audit_log(request: Request) -> HttpResponseBase:
 
 @allow(STAFF)
 def outbox(request: Request) -> HttpResponse:
-    return mail_page(request, Mail.visible_to(request.user), "Outbox")
+    mails = Mail.visible_to(request.user)
+    return mail_page(request, mails.filter(Mail.failing()) if "failing" in request.GET else mails, "Outbox")
 
 
-def mail_page(request: Request, mail: QuerySet[Mail], title: str) -> HttpResponse:
-    found = matching(mail, request.GET.get("q", ""), "to", "subject").order_by("-pk")
+@allow(STAFF)
+@require_POST
+def mend_mail(request: Request, pk: int) -> HttpResponse:
+    failed = get_object_or_404(Mail.visible_to(request.user), pk=pk)
+    (mail.send_again if (again := "again" in request.POST) else mail.dismiss)(failed, request.actor)
+    return done(request, f"The mail to {failed.to} is {'on its way again' if again else 'dismissed'}.", "outbox")
+
+
+def mail_page(request: Request, mails: QuerySet[Mail], title: str) -> HttpResponse:
+    found = matching(mails, request.GET.get("q", ""), "to", "subject").order_by("-pk")
     return render(
         request, "core/outbox.html", {"title": title, "page": Paginator(found, 30).get_page(request.GET.get("page"))}
     )
