@@ -1,6 +1,9 @@
 """The columns of the files that enrollment reads."""
 
 import re
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
 from django.core.exceptions import ValidationError
 
@@ -17,6 +20,15 @@ from tariff.zones import zone_code
 class Kind(Term):
     AGGREGATOR = "aggregator", "Aggregator"
     DIRECT = "direct", "Direct customer"
+
+
+class _EndedBy(Term):
+    """The causes for which a membership can end within a month."""
+
+    STAFF = "staff", "Staff"
+    SALE = "sale", "Sale"
+    CLOSING = "closing", "Closing"
+    TERMINATION = "termination", "Termination"
 
 
 def aggregator_code(cell: str) -> str:
@@ -84,12 +96,39 @@ REGISTER = (
     Column("zone", zone, default="", example=None),
 )
 
+CLOSED_ON = Column("closed_on", parse_date, ("closed", "service closed on", "close date"), default=None, example=None)
+
+
+def _or_none(parse: Callable[[str], Any]) -> Callable[[str], Any]:
+    return lambda cell: "" if cell.lower() == "none" else parse(cell)
+
+
+# As staff load it: an empty cell is None, which changes nothing, so a fact is cleared with the word “none”.
+REGISTER_CHANGES = (
+    SA_ID,
+    *(
+        replace(c, default=None, parse=_or_none(c.parse) if c.name in ("rate_class", "supplier") else c.parse)
+        for c in REGISTER[1:]
+    ),
+    CLOSED_ON,
+    Column("effective_on", parse_date, ("effective", "effective date", "from"), default=None),
+    Column("correction", values.yes_no, ("corrects",), default=None, example="no"),
+    Column("reason", values.text(1000), default=None),
+)
+FACT_CHANGES = (
+    SA_ID,
+    Column("effective_on", parse_date, ("effective", "effective date", "date")),
+    Column("fact", values.text(40), ("field", "column")),
+    Column("value", values.text(2000), ("new value",), default="", heading_required=True),
+)
 MEMBERSHIPS = (
     *REGISTER,
+    CLOSED_ON,
     Column("aggregator", aggregator_code, AGGREGATOR.synonyms, default="", heading_required=True),
     Column("approved_on", parse_date, ("approved", "approval date", "start date"), default=None, heading_required=True),
     Column("last_day", parse_date, ("end date",), default=None),
     Column("may_rejoin_on", parse_date, default=None),
+    Column("ended_by", values.one_of(_EndedBy), default=None, example=None),
     # An export marks an SA whose facts today would not have allowed its past, so that the past still loads.
     Column("facts_changed", values.yes_no, default=False),
 )
@@ -104,6 +143,7 @@ AGGREGATORS = (
     Column("fax", values.text(30), default=""),
     Column("agreement_effective_on", parse_date, default=None),
     Column("last_day", parse_date, default=None),
+    Column("terminated_on", parse_date, ("terminated", "terminated from"), default=None),
 )
 
 ZONES = (

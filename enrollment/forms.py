@@ -48,6 +48,23 @@ class SaForm(forms.Form):
         ].help_text = "AutoDR customers are in SYSTEM. An enrolled SA moves at the next month's end that is not fixed."
 
 
+class SaChangeForm(SaForm):
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.fields[
+            "customer"
+        ].help_text = "Another name gives the SA to another customer. To rename one, open its page."
+        self.fields["effective_on"] = DateField(
+            label="From when", required=False, help_text="By default today. Earlier days stay as they were."
+        )
+        self.fields["correction"] = forms.BooleanField(
+            label="This corrects a mistake",
+            required=False,
+            help_text="It replaces today's value for all its time, or from the date given. Issued months may move.",
+        )
+        self.fields["reason"] = reason_field(required=False, help_text="A correction needs one.")
+
+
 class ZoneChangeForm(forms.Form):
     zone = forms.ModelChoiceField(Zone.objects.filter(retired=False), label="New zone")
     month = forms.TypedChoiceField(
@@ -117,3 +134,7 @@ class BreachForm(ReceivedForm):
 class ApprovalForm(forms.Form):
     vouched = forms.BooleanField(label="I have confirmed this signature with the customer")
     received_on = DateField(label="Date on which the paper came", help_text="The SA's last day follows from this date.")
+
+
+class TerminationForm(forms.Form):
+    effective_on = DateField(label="First day without the agreement", required=False)

@@ -1,3 +1,4 @@
+from enrollment.models.facts import FactChange, FormerNumber, LoadedRegister, Touched
 from enrollment.models.notices import Action, FailedMatch, Notice, NoticeLine, Signing
 from enrollment.models.parties import Aggregator, Customer
 from enrollment.models.portfolio import Departure, Membership
@@ -8,13 +9,17 @@ __all__ = [
     "Aggregator",
     "Customer",
     "Departure",
+    "FactChange",
     "FactReport",
     "FailedMatch",
+    "FormerNumber",
+    "LoadedRegister",
     "Membership",
     "Notice",
     "NoticeLine",
     "ServiceAgreement",
     "Signing",
+    "Touched",
     "Zone",
     "ZoneChange",
 ]

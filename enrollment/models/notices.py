@@ -2,7 +2,7 @@ from django.db import models
 from django.db.models import Q
 from django.urls import reverse
 
-from core.models import Scoped, Upload
+from core.models import Role, Scoped, Upload, User
 from core.templatetags.figures import day
 from enrollment.models.parties import Aggregator, Customer
 from enrollment.models.portfolio import Departure, Membership
@@ -64,9 +64,23 @@ class Signing(Scoped):
     signed_text = models.TextField(blank=True)
     signed_hash = models.CharField(max_length=64, blank=True)  # SHA-256 of that text, or of the paper's file
     paper = models.ForeignKey(Upload, models.PROTECT, null=True, related_name="+")
+    link_sent_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
 
     def __str__(self) -> str:
         return f"Signing of notice {self.notice_id}"
+
+    @property
+    def link_is_stopped(self) -> bool:
+        """A link ends with its reason: the register's contact or, with none, the user who gave the address."""
+        if self.link_verified or self.customer.email:
+            return self.customer.email != self.link_sent_to
+        return self.link_sent_by is not None and not (
+            self.link_sent_by.is_active and self.link_sent_by.role != Role.VIEWER
+        )
+
+    @property
+    def needs_vouching(self) -> bool:
+        return self.method == self.Method.UNVERIFIED or (self.method == self.Method.LINK and self.link_is_stopped)
 
 
 class NoticeLine(Scoped):
@@ -79,6 +93,7 @@ class NoticeLine(Scoped):
         REJECTED = "rejected", "Rejected"
         DECLINED = "declined", "Declined"
         CANCELLED = "cancelled", "Cancelled"
+        VOIDED = "voided", "Voided"
 
     OPEN = (Status.UNSIGNED, Status.IN_REVIEW)
     aggregator_path = "aggregator"
@@ -108,10 +123,21 @@ class NoticeLine(Scoped):
     def __str__(self) -> str:
         return f"{self.action} {self.sa_id}"
 
+    def reopen(self) -> bool:
+        """Puts it back where it waited, unless the aggregator has since filed another notice for the SA."""
+        if NoticeLine.unscoped.filter(aggregator=self.aggregator_id, sa=self.sa_id, status__in=self.OPEN).exists():
+            return False
+        self.status = self.Status.IN_REVIEW if self.signing.signed_at else self.Status.UNSIGNED
+        self.reason, self.decided_at = "", None
+        self.save()
+        return True
+
     @property
     def outcome(self) -> str:
         if self.reason or self.membership is None:
             return self.reason
+        if self.membership.lapsed:
+            return "It has no day in the portfolio"
         if self.action == Action.ADD:
             return f"Effective {day(self.membership.approved_on)}"
         return f"Last day {day(self.membership.last_day)}"

@@ -37,6 +37,9 @@ class Aggregator(Party):
     terminated_on = models.DateField(null=True, blank=True)
     last_day = models.DateField(null=True, blank=True)
     additions_frozen_from = models.DateField(null=True, blank=True)  # kept by the ledger
+    # Each is a first day without the agreement. `last_day` is the day before the earlier.
+    cancelled_from = models.DateField(null=True, blank=True)
+    terminated_from = models.DateField(null=True, blank=True)
 
     def save(self, **kwargs: Any) -> None:
         self.is_customer = False

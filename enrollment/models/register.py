@@ -8,6 +8,7 @@ from django.urls import reverse
 
 from core.fields import MonthField
 from core.models import Scoped, User
+from enrollment.models.facts import FactChange
 from enrollment.models.parties import Customer
 from enrollment.models.portfolio import Membership
 from tariff.eligibility import Facts
@@ -29,7 +30,11 @@ class Zone(models.Model):
 
 
 class ServiceAgreement(Scoped):
-    """An SA in the utility's register. Its zones here are the first; a ZoneChange gives any later one."""
+    """An SA in the utility's register.
+
+    Its customer and facts here are today's, and FactChange has their history. Its zones here are the first, and a
+    ZoneChange gives any later one.
+    """
 
     sa_id = models.CharField("SA number", max_length=10, primary_key=True)
     customer = models.ForeignKey(Customer, models.PROTECT, related_name="service_agreements")
@@ -49,6 +54,8 @@ class ServiceAgreement(Scoped):
     other_program = models.CharField(max_length=20, blank=True)
     congestion_zone = models.CharField(max_length=12, blank=True)
     load_zone = models.CharField(max_length=12, blank=True)
+    closed_on = models.DateField(null=True, blank=True)  # the first day without its service
+    last_row = models.CharField(max_length=64, blank=True)  # the digest of what a register file last said of it
 
     def __str__(self) -> str:
         return f"{self.sa_id} {self.site_name}".strip()
@@ -60,7 +67,8 @@ class ServiceAgreement(Scoped):
     def scope(cls, user: User) -> Q | None:
         if user.is_aggregator:
             return Q(pk__in=Membership.visible_to(user).values("sa"))
-        return Q(customer=user.party_id) if user.is_customer else None
+        once = FactChange.unscoped.filter(customer=user.party_id, pending=False)
+        return Q(customer=user.party_id) | Q(pk__in=once.values("sa")) if user.is_customer else None
 
     @property
     def facts(self) -> Facts:
@@ -113,13 +121,14 @@ class ZoneChange(Scoped):
 class FactReport(Scoped):
     """A customer's word that the register is wrong."""
 
-    customer_path = "sa__customer"
+    customer_path = "customer"
 
     sa = models.ForeignKey(ServiceAgreement, models.PROTECT, related_name="fact_reports")
     text = models.TextField()
     reported_at = models.DateTimeField()
     answer = models.TextField(blank=True)
     answered_at = models.DateTimeField(null=True)
+    customer = models.ForeignKey(Customer, models.PROTECT, null=True, related_name="+")
 
     def __str__(self) -> str:
         return f"Report on {self.sa_id}"
