@@ -2,17 +2,20 @@
 
 from datetime import date
 
-from core import audit, mail
+from core import accounts, audit, corrections, mail
 from core.actor import Actor
 from core.errors import Problem, Refusal
 from core.locks import in_turn
 from core.rulebook import rulebook
 from enrollment.models import Aggregator, Departure, NoticeLine
-from enrollment.services.portfolio import empty_portfolio
+from enrollment.services.portfolio import follow_agreement
 from tariff import deadlines
-from tariff.months import DAY, spoken
+from tariff.months import DAY, Month, pacific, spoken
 
 CONTACT_FIELDS = ("contact_name", "email", "text_address", "fax")
+
+
+_ENDED = "The agreement ended."
 
 
 def _announce(aggregator: Aggregator, action: str, said: str, by: Actor) -> None:
@@ -52,6 +55,7 @@ def add_aggregator(by: Actor, *, code: str, name: str, direct: bool = False, **c
 @in_turn()
 def set_contacts(aggregator: Aggregator, by: Actor, **contacts: str) -> None:
     aggregator.refresh_from_db()
+    old_email = aggregator.email
     for field in CONTACT_FIELDS:
         setattr(aggregator, field, contacts[field])
     if aggregator.has_agreement_on(by.today) and not aggregator.has_contacts:
@@ -60,6 +64,7 @@ def set_contacts(aggregator: Aggregator, by: Actor, **contacts: str) -> None:
         )
     aggregator.save()
     audit.record(by, "Contacts changed", ", ".join(filter(None, contacts.values())) or "None.", aggregator=aggregator)
+    accounts.contact_changed(aggregator, old_email, by)
 
 
 @in_turn()
@@ -72,7 +77,10 @@ def execute(aggregator: Aggregator, by: Actor) -> None:
     if not aggregator.has_contacts:
         raise Refusal(f"{aggregator} first needs an e-mail address and a text, pager or fax contact for event notices.")
     aggregator.agreement_effective_on = by.today
-    aggregator.last_day = aggregator.terminated_on = None
+    # What the last agreement's end did to its memberships stands, whatever becomes of this one.
+    ended = Departure.Cause.CANCELLATION, Departure.Cause.TERMINATION
+    Departure.unscoped.filter(membership__aggregator=aggregator, cause__in=ended).update(derived=False)
+    aggregator.last_day = aggregator.terminated_on = aggregator.terminated_from = aggregator.cancelled_from = None
     aggregator.cancellation_received_on = aggregator.breach_noticed_on = None
     said = f"The utility signed {aggregator.agreement_form} with {aggregator}, effective {spoken(by.today)}."
     _announce(aggregator, "Agreement executed", said, by)
@@ -88,13 +96,13 @@ def cancel(aggregator: Aggregator, received_on: date, by: Actor) -> date:
     last_day = last_day_after_cancellation(aggregator, received_on, by)
     if aggregator.last_day:
         raise Refusal(f"The agreement already ends on {spoken(aggregator.last_day)}.")
-    aggregator.cancellation_received_on = received_on
-    _end(aggregator, Departure.Cause.CANCELLATION, last_day, by)
+    aggregator.cancellation_received_on, aggregator.cancelled_from = received_on, last_day + DAY
     said = (
         f"Form 62-4778 was received on {spoken(received_on)}. The cancellation is effective on "
         f"{spoken(last_day + DAY)}, so every SA's last day in the portfolio is {spoken(last_day)}."
     )
     _announce(aggregator, "Cancellation recorded", said, by)
+    _settle_end(aggregator, by)
     return last_day
 
 
@@ -122,35 +130,103 @@ def cure_breach(aggregator: Aggregator, by: Actor) -> None:
 
 
 @in_turn()
-def terminate_for_breach(aggregator: Aggregator, by: Actor) -> date:
+def terminate_for_breach(aggregator: Aggregator, by: Actor, effective_on: date | None = None) -> date:
     aggregator.refresh_from_db()
     if aggregator.breach_noticed_on is None:
         raise Refusal("Record a notice of breach first. The aggregator then has time to cure it.")
-    if by.today < (allowed_on := may_terminate_on(aggregator.breach_noticed_on)):
+    if min(by.today, effective_on or date.max) < (allowed_on := may_terminate_on(aggregator.breach_noticed_on)):
         raise Refusal(f"The aggregator still has time to cure. The utility may terminate from {spoken(allowed_on)}.")
-    return terminate(aggregator, "a breach that was not cured", by)
+    return terminate(aggregator, "a breach that was not cured", by, effective_on)
+
+
+def usual_termination_date(today: date) -> date:
+    return deadlines.last_day_after_termination(today) + DAY
 
 
 @in_turn()
-def terminate(aggregator: Aggregator, ground: str, by: Actor) -> date:
-    """The caller has checked the ground."""
+def terminate(aggregator: Aggregator, ground: str, by: Actor, effective_on: date | None = None) -> date:
+    """The caller has checked the ground. `effective_on` is the first day without the agreement. Returns the last."""
     aggregator.refresh_from_db()
     if aggregator.terminated_on:
         raise Refusal(f"The agreement was already terminated on {spoken(aggregator.terminated_on)}.")
-    last_day = min(deadlines.last_day_after_termination(by.today), aggregator.last_day or date.max)
-    aggregator.terminated_on, aggregator.breach_noticed_on = by.today, None
-    _end(aggregator, Departure.Cause.TERMINATION, last_day, by)
-    said = (
-        f"The utility terminated the agreement for {ground}. Every SA's last day in the portfolio is "
-        f"{spoken(last_day)}. That month settles as nominated, and debts survive."
-    )
-    _announce(aggregator, "Agreement terminated", said, by)
-    return last_day
+    aggregator.terminated_on = by.today
+    said = _terminate_from(aggregator, effective_on or usual_termination_date(by.today), by)
+    _announce(aggregator, "Agreement terminated", f"The utility terminated the agreement for {ground}. {said}", by)
+    _settle_end(aggregator, by)
+    assert aggregator.last_day
+    return aggregator.last_day
 
 
-def _end(aggregator: Aggregator, cause: str, last_day: date, by: Actor) -> None:
-    aggregator.last_day = last_day
-    empty_portfolio(aggregator, cause, last_day, by)
+def _terminate_from(aggregator: Aggregator, effective_on: date, by: Actor) -> str:
+    if (began := aggregator.agreement_effective_on) and effective_on <= began:
+        raise Refusal(
+            Problem(f"The date must be after {spoken(began)}, when the agreement began.", column="effective_on")
+        )
+    if effective_on < by.today:
+        corrections.doubt(f"{spoken(effective_on)} is in the past, so events since then will not count.")
+    if aggregator.last_day and not aggregator.terminated_from:
+        aggregator.cancelled_from = aggregator.last_day + DAY
+    aggregator.terminated_from = effective_on
+    last_day = min(effective_on, aggregator.cancelled_from or date.max) - DAY
+    whole = last_day == Month.of(last_day).last_day
+    paid = "settles as nominated" if whole else "is paid for its program days up to then"
+    return f"Every SA's last day in the portfolio is {spoken(last_day)}. That month {paid}, and debts survive."
+
+
+@in_turn()
+def correct_termination(aggregator: Aggregator, effective_on: date | None, reason: str, by: Actor) -> str:
+    """With no date, voids it. The ground stays on record, so the utility can terminate again."""
+    aggregator.refresh_from_db()
+    if not aggregator.terminated_on:
+        raise Refusal(f"The agreement of {aggregator} is not terminated.")
+    corrections.retract("termination", aggregator.pk, aggregator.terminated_from)
+    if effective_on:
+        said = f"The termination is from {spoken(effective_on)}. {_terminate_from(aggregator, effective_on, by)}"
+    else:
+        said = f"The termination of {aggregator} is void, as if it had never been recorded."
+        aggregator.terminated_on = aggregator.terminated_from = None
+    return _correct_end(aggregator, f"Termination {'corrected' if effective_on else 'voided'}", said, reason, by)
+
+
+@in_turn()
+def correct_cancellation(aggregator: Aggregator, received_on: date | None, reason: str, by: Actor) -> str:
+    """With no date, voids it."""
+    aggregator.refresh_from_db()
+    if not (aggregator.cancelled_from or (aggregator.last_day and not aggregator.terminated_on)):
+        raise Refusal(f"No cancellation of {aggregator} is on record.")
+    said, cancelled_from = f"The cancellation of {aggregator} is void, as if it had never been recorded.", None
+    if received_on:
+        if not (began := aggregator.agreement_effective_on) or not began <= received_on <= by.today:
+            raise Refusal(Problem("The date must be from the agreement's first day to today.", column="received_on"))
+        cancelled_from = deadlines.cancellation_effective_on(rulebook().for_day(received_on), began, received_on)
+        said = f"Form 62-4778 was received on {spoken(received_on)}, so it is effective on {spoken(cancelled_from)}."
+    aggregator.cancellation_received_on, aggregator.cancelled_from = received_on, cancelled_from
+    return _correct_end(aggregator, f"Cancellation {'corrected' if received_on else 'voided'}", said, reason, by)
+
+
+def _correct_end(aggregator: Aggregator, action: str, said: str, reason: str, by: Actor) -> str:
+    corrections.announce(by, action, said, reason, aggregator.get_absolute_url(), aggregator=aggregator)
+    _settle_end(aggregator, by)
+    return said
+
+
+def _settle_end(aggregator: Aggregator, by: Actor) -> None:
+    ends = [day - DAY for day in (aggregator.cancelled_from, aggregator.terminated_from) if day]
+    before, aggregator.last_day = aggregator.last_day, min(ends, default=None)
+    aggregator.save()
+    if aggregator.last_day:
+        subject = f"{aggregator} is leaving the program"
+        said = f"The agreement of {aggregator} ends. Your SAs leave its portfolio after {spoken(aggregator.last_day)}."
+    else:
+        subject = f"{aggregator} stays in the program"
+        said = f"The agreement of {aggregator} does not end after all. Your SAs stay in its portfolio."
+    if aggregator.last_day != before:
+        follow_agreement(aggregator, min(day for day in (before, aggregator.last_day) if day) + DAY, subject, said, by)
+    additions = NoticeLine.unscoped.filter(aggregator=aggregator, action="add")
     if aggregator.terminated_on:
-        additions = NoticeLine.unscoped.filter(aggregator=aggregator, action="add", status__in=NoticeLine.OPEN)
-        additions.update(status=NoticeLine.Status.CANCELLED, reason="The agreement ended.", decided_at=by.now)
+        waiting = additions.filter(status__in=NoticeLine.OPEN)
+        waiting.update(status=NoticeLine.Status.CANCELLED, reason=_ENDED, decided_at=by.now)
+        return
+    since = pacific(aggregator.agreement_effective_on or by.today)
+    for line in additions.filter(status=NoticeLine.Status.CANCELLED, reason=_ENDED, decided_at__gte=since):
+        line.reopen()

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from datetime import date
 
-from django.db.models import Min
 from django.urls import reverse
 
 from core import audit, mail
@@ -11,7 +10,9 @@ from core.actor import Actor
 from core.errors import Refusal
 from core.locks import in_turn
 from core.rulebook import rulebook
-from enrollment.models import Aggregator, Departure, Membership
+from enrollment import timeline
+from enrollment.models import Aggregator, Customer, Departure, Membership, ServiceAgreement
+from enrollment.services.memberships import work_out
 from tariff import deadlines
 from tariff.months import DAY, spoken
 
@@ -51,13 +52,8 @@ def depart(
 
 
 def settle_last_day(membership: Membership) -> None:
-    """Sets the last day to the earliest of the membership's departures."""
-    last_day = membership.departures.aggregate(day=Min("last_day"))["day"]
-    others = Membership.unscoped.filter(sa=membership.sa_id).exclude(pk=membership.pk)
-    if later := overlap(others, membership.approved_on, last_day):
-        raise Refusal(f"SA {membership.sa_id} cannot stay longer: it joins a portfolio on {spoken(later.approved_on)}.")
-    membership.last_day = last_day
-    membership.save(update_fields=["last_day"])
+    work_out([membership.sa_id])
+    membership.refresh_from_db()
 
 
 def withdrawal_dates(membership: Membership, today: date) -> tuple[date, date]:
@@ -65,7 +61,7 @@ def withdrawal_dates(membership: Membership, today: date) -> tuple[date, date]:
     rules = rulebook().for_day(today)
     if not rules.portfolio.customer_may_withdraw:
         raise Refusal(f"Rule set {rules.name} has no withdrawal. Ask the aggregator to file a deletion.")
-    if not membership.touches(today, today):
+    if membership.lapsed or not membership.touches(today, today):
         raise Refusal(f"SA {membership.sa_id} is not in this portfolio today.")
     if membership.departures.filter(cause=Departure.Cause.WITHDRAWAL).exists():
         raise Refusal(f"SA {membership.sa_id} has already been withdrawn.")
@@ -77,8 +73,17 @@ def withdrawal_dates(membership: Membership, today: date) -> tuple[date, date]:
 def withdraw(membership: Membership, signer_name: str, signer_title: str, by: Actor) -> Departure:
     membership.refresh_from_db()
     last_day, may_rejoin_on = withdrawal_dates(membership, by.today)
-    signature = {"may_rejoin_on": may_rejoin_on, "signer_name": signer_name, "signer_title": signer_title}
-    departure = depart(membership, Departure.Cause.WITHDRAWAL, last_day, by.today, **signature)
+    departure = Departure.unscoped.create(
+        membership=membership,
+        cause=Departure.Cause.WITHDRAWAL,
+        received_on=by.today,
+        last_day=last_day,
+        may_rejoin_on=may_rejoin_on,
+        signer_name=signer_name,
+        signer_title=signer_title,
+    )
+    work_out([membership.sa_id], by, already_told=membership.aggregator)
+    membership.refresh_from_db()
     sa = membership.sa
     said = (
         f"{sa.customer} withdrew SA {sa.sa_id} (Form 79-1149). Its last day with {membership.aggregator} is "
@@ -87,31 +92,22 @@ def withdraw(membership: Membership, signer_name: str, signer_title: str, by: Ac
     audit.record(by, "SA withdrawn", said, aggregator=membership.aggregator, customer=sa.customer)
     for party in (membership.aggregator, sa.customer, mail.STAFF):
         mail.notify(party, f"SA {sa.sa_id} is withdrawn", said, sa.get_absolute_url(), by)
-    for scheduled in sa.memberships.filter(approved_on__gt=last_day, approved_on__lt=may_rejoin_on):
-        _postpone(scheduled, may_rejoin_on, by)
     return departure
 
 
-def _postpone(scheduled: Membership, start: date, by: Actor) -> None:
-    said = f"SA {scheduled.sa_id} may join no portfolio until {spoken(start)}, so its addition waits until then."
-    if scheduled.last_day and scheduled.last_day < start:
-        said = f"SA {scheduled.sa_id} may join no portfolio until {spoken(start)}, so its addition has lapsed."
-        scheduled.delete()
-    else:
-        scheduled.approved_on = start
-        scheduled.save(update_fields=["approved_on"])
-    audit.record(by, "Addition postponed", said, aggregator=scheduled.aggregator, customer=scheduled.sa.customer)
-    mail.notify(scheduled.aggregator, f"SA {scheduled.sa_id} cannot join as scheduled", said, reverse("portfolio"), by)
-
-
 def empty_portfolio(aggregator: Aggregator, cause: str, last_day: date, by: Actor) -> None:
-    staying = aggregator.memberships.filter(Membership.touching(last_day + DAY, None)).select_related("sa__customer")
-    customers = {membership.sa.customer for membership in staying}
-    for membership in staying:
-        if membership.approved_on > last_day:
-            membership.delete()
-        else:
-            depart(membership, cause, last_day, by.today)
-    said = f"The agreement of {aggregator} ends. Your SAs leave its portfolio after {spoken(last_day)}."
-    for customer in customers:
-        mail.notify(customer, f"{aggregator} is leaving the program", said, reverse("home"), by)
+    """Ends every membership after a day, for as long as the aggregator's own last day does not already."""
+    for membership in aggregator.memberships.filter(Membership.touching(last_day + DAY, None)):
+        depart(membership, cause, last_day, by.today)
+
+
+def follow_agreement(aggregator: Aggregator, since: date, subject: str, said: str, by: Actor) -> None:
+    """Works the portfolio out again after its agreement's end has changed, and tells the customers of days `since`."""
+    recorded = Membership.on_record.filter(aggregator=aggregator)
+    staying = aggregator.memberships.filter(Membership.touching(since, None))
+    sa_ids = set(staying.values_list("sa", flat=True))
+    work_out(set(recorded.values_list("sa", flat=True)), by, already_told=aggregator)
+    sa_ids |= set(staying.values_list("sa", flat=True))
+    holders = timeline.holders_on(since, ServiceAgreement.unscoped.filter(pk__in=recorded.values("sa")))
+    for customer in Customer.unscoped.in_bulk({holders[sa_id][0] for sa_id in sa_ids}).values():
+        mail.notify(customer, subject, said, reverse("home"), by)

@@ -1,25 +1,26 @@
 """The utility's review of each signed SA."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
 
 from django.db.models import QuerySet
 from django.urls import reverse
 
-from core import audit, mail
+from core import audit, corrections, mail
 from core.actor import Actor
 from core.errors import Problem, Refusal, refuse_if
 from core.locks import in_turn
 from core.models import Party
 from core.rulebook import rulebook
-from enrollment.models import Action, Departure, Membership, NoticeLine, Signing
-from enrollment.services import portfolio, signing
+from enrollment import timeline
+from enrollment.models import Action, Departure, Membership, NoticeLine, ServiceAgreement, Signing
+from enrollment.services import departures, memberships, portfolio
 from enrollment.services.filing import obstacle_to_adding
 from tariff import eligibility
 from tariff.eligibility import Check
-from tariff.months import pacific_date, spoken
+from tariff.months import spoken
 from tariff.rulebook import RuleBook
 from tariff.terms import ServiceType
 
@@ -38,7 +39,7 @@ class Review:
 
     @property
     def unverified(self) -> bool:
-        return self.line.signing.method == Signing.Method.UNVERIFIED
+        return self.line.signing.needs_vouching
 
     @property
     def scheduled(self) -> bool:
@@ -52,10 +53,10 @@ class Review:
 
 def with_evidence(lines: QuerySet[NoticeLine]) -> QuerySet[NoticeLine]:
     """Oldest first, with all that a review reads."""
-    related = lines.select_related("sa__customer", "signing", "notice", "aggregator", "departure")
-    return related.prefetch_related("sa__memberships__departures", "sa__memberships__aggregator").order_by(
-        "signing__signed_at", "pk"
-    )
+    related = lines.select_related("sa__customer", "signing__customer", "notice", "aggregator", "departure")
+    return related.prefetch_related(
+        "sa__fact_changes", "sa__memberships__departures", "sa__memberships__aggregator"
+    ).order_by("signing__signed_at", "pk")
 
 
 def _waiting() -> QuerySet[NoticeLine]:
@@ -67,18 +68,28 @@ def review(line: NoticeLine, book: RuleBook, by: Actor) -> Review:
     signed = f"{part.signer_name}, {part.signer_title}. {part.get_method_display()}"
     if part.method == Signing.Method.UNVERIFIED:
         signed += f": only the aggregator vouches for {part.link_sent_to}"
-    signature = Check("signature", "Signature", part.method != Signing.Method.UNVERIFIED, f"{signed}.")
+    elif part.needs_vouching:
+        signed += f": {part.link_sent_to} is no longer the customer's contact"
+    signature = Check("signature", "Signature", not part.needs_vouching, f"{signed}.")
     if line.action == Action.DELETE:
         return Review(line, [signature], None)
     start = portfolio.earliest_start(list(line.sa.memberships.all()), by.today)
-    checks = eligibility.checks(book.for_day(start or by.today), line.sa.facts)
+    sa = timeline.on(line.sa, day := start or by.today)
+    checks = [*eligibility.checks(book.for_day(day), sa.facts), *_holding(line, sa, day)]
     return Review(
-        line, [*checks, signature, _supplier(line), _standing(line, start, by), _free(line, start, by)], start
+        line, [*checks, signature, _supplier(line, sa), _standing(line, start, by), _free(line, start, by)], start
     )
 
 
-def _supplier(line: NoticeLine) -> Check:
-    if not eligibility.needs_supplier_attestation(ServiceType(line.sa.service_type)):
+def _holding(line: NoticeLine, sa: ServiceAgreement, day: date) -> Iterator[Check]:
+    if sa.customer_id != line.signing.customer_id:
+        yield Check("customer", "Customer", False, "The customer who signed no longer holds the SA. File a new notice.")
+    if sa.closed_on and sa.closed_on <= day:
+        yield Check("closed_on", "Service", False, f"Its service closed on {spoken(sa.closed_on)}.")
+
+
+def _supplier(line: NoticeLine, sa: ServiceAgreement) -> Check:
+    if not eligibility.needs_supplier_attestation(ServiceType(sa.service_type)):
         return Check("supplier", "Supplier", True, "Bundled, so no arrangement is needed.")
     attested = line.notice.supplier_arranged
     evidence = f"The aggregator has {'' if attested else 'not '}attested its arrangements with the supplier."
@@ -93,12 +104,12 @@ def _standing(line: NoticeLine, start: date | None, by: Actor) -> Check:
 
 
 def _free(line: NoticeLine, start: date | None, by: Actor) -> Check:
-    memberships = line.sa.memberships.all()
+    held_ever = line.sa.memberships.all()
     evidence = []
-    if held := portfolio.overlap(memberships, by.today, None):
+    if held := portfolio.overlap(held_ever, by.today, None):
         until = f"through {spoken(held.last_day)}" if held.last_day else "with no end date"
         evidence.append(f"In the portfolio of {held.aggregator} {until}.")
-    if bar := portfolio.barred_until(memberships, by.today):
+    if bar := portfolio.barred_until(held_ever, by.today):
         evidence.append(f"Withdrawn, so it may not join until {spoken(bar)}.")
     return Check("portfolio", "Portfolio", start == by.today, " ".join(evidence) or "In no portfolio.")
 
@@ -123,6 +134,7 @@ def approve(
     if received_on and found.line.departure:
         _record_receipt(found.line, found.line.departure, received_on, by)
     said = _approve(found, by)
+    memberships.work_out([line.sa_id], by, already_told=found.line.aggregator)
     _tell([(found.line, said)], by)
     return said
 
@@ -135,19 +147,15 @@ def approve_all_passing(by: Actor, line_ids: Collection[int] | None = None) -> i
     for line in _waiting() if line_ids is None else _waiting().filter(pk__in=line_ids):
         if line.sa_id not in approved and not (found := review(line, book, by)).failed:
             approved[line.sa_id] = line, _approve(found, by)
+    memberships.work_out(approved)
     _tell(approved.values(), by)
     return len(approved)
 
 
 def _record_receipt(line: NoticeLine, departure: Departure, received_on: date, by: Actor) -> None:
-    filed_on = pacific_date(line.notice.filed_at)
     if line.signing.method != Signing.Method.PAPER:
         raise Refusal(Problem("Only a paper form has a date of receipt to record.", column="received_on"))
-    if not departure.membership.approved_on <= received_on <= by.today:
-        said = f"The date must be from the SA's addition to today. The notice was filed on {spoken(filed_on)}."
-        raise Refusal(Problem(said, column="received_on"))
-    departure.received_on, departure.last_day = received_on, signing.deletion_last_day(received_on)
-    departure.save()
+    departures.set_receipt(departure, received_on, by)
     portfolio.settle_last_day(departure.membership)
 
 
@@ -155,15 +163,13 @@ def _approve(found: Review, by: Actor) -> str:
     line, aggregator = found.line, found.line.aggregator
     if found.start:
         line.membership = Membership.unscoped.create(sa=line.sa, aggregator=aggregator, approved_on=found.start)
-        if aggregator.last_day:
-            portfolio.depart(line.membership, Departure.Cause.CANCELLATION, aggregator.last_day, by.today)
         said = f"SA {line.sa_id} is in the portfolio of {aggregator} from {spoken(found.start)}."
     else:
         last_day = line.departure and line.departure.membership.last_day
         said = f"SA {line.sa_id} leaves the portfolio of {aggregator} after {spoken(last_day or by.today)}."
     line.status, line.decided_at = NoticeLine.Status.APPROVED, by.now
     line.save()
-    audit.record(by, "SA approved", said, aggregator=aggregator, customer=line.sa.customer)
+    audit.record(by, "SA approved", said, aggregator=aggregator, customer=line.signing.customer)
     return said
 
 
@@ -171,14 +177,30 @@ def _approve(found: Review, by: Actor) -> str:
 def reject(line: NoticeLine, reason: str, by: Actor) -> None:
     line = _fresh(line)
     if departure := line.departure:
-        line.departure = None
-        departure.delete()
-        portfolio.settle_last_day(departure.membership)
+        Departure.unscoped.filter(pk=departure.pk).update(voided_at=by.now)
+        memberships.work_out([line.sa_id], by, already_told=line.aggregator)
     line.status, line.reason, line.decided_at = NoticeLine.Status.REJECTED, reason, by.now
     line.save()
     said = f"The utility rejected the request to {line.action} SA {line.sa_id}: {reason}"
-    audit.record(by, "SA rejected", said, aggregator=line.aggregator, customer=line.sa.customer)
+    audit.record(by, "SA rejected", said, aggregator=line.aggregator, customer=line.signing.customer)
     _tell([(line, said)], by)
+
+
+@in_turn()
+def reopen(line: NoticeLine, reason: str, by: Actor) -> str:
+    """Takes a rejection back. A deletion counts from its receipt again."""
+    line.refresh_from_db()
+    if line.status != NoticeLine.Status.REJECTED:
+        raise Refusal(f"The request to {line.action} SA {line.sa_id} is not rejected.")
+    if not line.reopen():
+        raise Refusal(f"{line.aggregator} has since filed another notice for SA {line.sa_id}. Decide that one.")
+    if line.action == Action.DELETE:
+        if not Departure.on_record.filter(pk=line.departure_id or 0).update(voided_at=None):
+            raise Refusal("Its date of receipt is not on record. End the membership from the SA's page instead.")
+        memberships.work_out([line.sa_id], by, already_told=line.aggregator)
+    said = f"The rejection is void, and the request to {line.action} SA {line.sa_id} waits for review again."
+    parties = {"aggregator": line.aggregator, "customer": line.signing.customer}
+    return corrections.announce(by, "Rejection voided", said, reason, reverse("home"), **parties)
 
 
 def _tell(decisions: Iterable[tuple[NoticeLine, str]], by: Actor) -> None:
@@ -186,7 +208,7 @@ def _tell(decisions: Iterable[tuple[NoticeLine, str]], by: Actor) -> None:
     told: dict[tuple[Party, str], list[str]] = defaultdict(list)
     for line, said in decisions:
         told[line.aggregator, "notices"].append(said)
-        told[line.sa.customer, "home"].append(said)
+        told[line.signing.customer, "home"].append(said)
     for (party, page), sentences in told.items():
         subject = "The utility decided on " + (f"{len(sentences)} SAs" if sentences[1:] else "an SA")
         mail.notify(party, subject, "\n".join(sentences), reverse(page), by)

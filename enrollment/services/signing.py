@@ -9,7 +9,7 @@ from core import accounts, audit, mail, tokens
 from core.actor import Actor
 from core.errors import Refusal
 from core.locks import in_turn
-from core.models import Invitation, Role, Upload, User
+from core.models import Role, Upload, User
 from core.rulebook import rulebook
 from enrollment import form_79_1075
 from enrollment.models import Action, Departure, Membership, Notice, NoticeLine, Signing
@@ -27,13 +27,16 @@ def customer_link(part: Signing) -> str:
 
 
 def unsigned_lines(part: Signing) -> list[NoticeLine]:
-    return list(part.lines.filter(status=NoticeLine.Status.UNSIGNED).order_by("pk"))
+    """Only while the customer holds the SA."""
+    return list(part.lines.filter(status=NoticeLine.Status.UNSIGNED, sa__customer=part.customer_id).order_by("pk"))
 
 
 def _unsigned_parts(notice: Notice) -> list[Signing]:
     parts = list(notice.signings.filter(lines__status=NoticeLine.Status.UNSIGNED).distinct())
     if not parts:
         raise Refusal(f"{notice} is no longer waiting for a signature.")
+    if not (parts := [part for part in parts if unsigned_lines(part)]):
+        raise Refusal(f"The customer that {notice} asks no longer holds its SAs. Cancel it, and file a new one.")
     return parts
 
 
@@ -43,6 +46,7 @@ def send_link(part: Signing, by: Actor) -> None:
     token, part.token_hash = tokens.new_token()
     part.link_sent_to, part.link_verified = customer.email or notice.given_email, bool(customer.email)
     part.link_expires_at = by.now + LINK_LASTS
+    part.link_sent_by = by.user
     part.save()
     subject = f"{notice.aggregator} asks for your signature"
     said = f"{notice.aggregator} filed a notice about your service agreements in the Capacity Bidding Program."
@@ -61,8 +65,7 @@ def send_again(notice: Notice, by: Actor) -> None:
 
 def signing_for(token: str, by: Actor) -> Signing:
     part = Signing.unscoped.filter(token_hash=tokens.hashed(token), link_expires_at__gt=by.now).first()
-    # A link dies with the address that it went to, in case staff changed the contact because it was wrong.
-    if part is None or not unsigned_lines(part) or part.customer.email not in ("", part.link_sent_to):
+    if part is None or not unsigned_lines(part) or part.link_is_stopped:
         raise Refusal("This link has been used, replaced or has expired. Ask the aggregator to send a new one.")
     return part
 
@@ -113,7 +116,7 @@ def _receive_deletion(line: NoticeLine, by: Actor) -> str:
 
 def _invite_contact(part: Signing, by: Actor) -> None:
     email = part.customer.email
-    if email and not any(model.unscoped.filter(email=email).exists() for model in (User, Invitation)):
+    if email and not (User.unscoped.filter(email=email).exists() or accounts.is_invited(email, by)):
         accounts.invite(email, Role.CUSTOMER, part.customer, by)
 
 
