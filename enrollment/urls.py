@@ -1,6 +1,8 @@
 from django.urls import path
 
-from enrollment.views import aggregators, notices, portfolio, register, review, signing, writing
+from enrollment.views import aggregators, correcting, notices, portfolio, register, review, signing, writing
+
+_VOID = {"void": True}
 
 urlpatterns = [
     path("portfolio/", portfolio.portfolio_list, name="portfolio"),
@@ -16,6 +18,18 @@ urlpatterns = [
     path("sas/<str:sa_id>/zone/", register.change_zone, name="sa-zone"),
     path("sas/<str:sa_id>/withdraw/", portfolio.withdraw, name="withdraw"),
     path("sas/<str:sa_id>/report/", portfolio.report_fact, name="report-fact"),
+    path("sas/<str:sa_id>/number/", correcting.renumber, name="sa-renumber"),
+    path("sas/<str:sa_id>/void/", correcting.void_sa, name="sa-void"),
+    path("sas/<str:sa_id>/closing/", correcting.close_sa, name="sa-close"),
+    path("sas/<str:sa_id>/closing/void/", correcting.void_closing, name="closing-void"),
+    path("facts/<id:pk>/correct/", correcting.correct_fact, name="fact-correct"),
+    path("facts/<id:pk>/void/", correcting.void_fact, name="fact-void"),
+    path("moves/<id:pk>/void/", correcting.void_move, name="move-void"),
+    path("memberships/<id:pk>/correct/", correcting.correct_approval, name="approval-correct"),
+    path("memberships/<id:pk>/void/", correcting.void_approval, name="approval-void"),
+    path("memberships/<id:pk>/end/", correcting.end_membership, name="membership-end"),
+    path("departures/<id:pk>/correct/", correcting.correct_departure, name="departure-correct"),
+    path("departures/<id:pk>/void/", correcting.void_departure, name="departure-void"),
     path("customers/", register.customers, name="customers"),
     path("customers/<id:pk>/", register.customer, name="customer"),
     path("zones/", register.zone_list, name="zones"),
@@ -30,6 +44,10 @@ urlpatterns = [
     path("aggregators/<str:code>/breach/", aggregators.breach, name="aggregator-breach"),
     path("aggregators/<str:code>/cure/", aggregators.cure, name="aggregator-cure"),
     path("aggregators/<str:code>/terminate/", aggregators.terminate, name="aggregator-terminate"),
+    path("aggregators/<str:code>/cancel/correct/", correcting.correct_cancellation, name="cancellation-correct"),
+    path("aggregators/<str:code>/cancel/void/", correcting.correct_cancellation, _VOID, name="cancellation-void"),
+    path("aggregators/<str:code>/terminate/correct/", correcting.correct_termination, name="termination-correct"),
+    path("aggregators/<str:code>/terminate/void/", correcting.correct_termination, _VOID, name="termination-void"),
     path("notices/", notices.notices, name="notices"),
     path("notices/new/", writing.write_notice, name="notice-new"),
     path("notices/paper/", notices.attach_papers, name="attach-papers"),
@@ -45,4 +63,5 @@ urlpatterns = [
     path("review/approve-all/", review.approve_all, name="approve-all"),
     path("review/<id:pk>/approve/", review.approve, name="approve"),
     path("review/<id:pk>/reject/", review.reject, name="reject"),
+    path("review/<id:pk>/reject/void/", correcting.void_rejection, name="rejection-void"),
 ]

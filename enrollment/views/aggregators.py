@@ -17,13 +17,13 @@ from core.models import User
 from core.rulebook import rulebook
 from core.templatetags import figures
 from core.web.access import AGGREGATORS, MANAGERS, STAFF, Request, allow
-from core.web.forms import confirm_page, done, form_page, posted
+from core.web.forms import done, form_page, once_agreed, posted, rehearsed
 from core.web.lists import NUMERIC, day_column, list_page
+from core.web.refusals import shown_on
 from enrollment import forms
 from enrollment.models import Aggregator, Membership
 from enrollment.services import agreements
 from enrollment.views.lookups import visible_aggregator
-from tariff import deadlines
 from tariff.months import spoken
 
 
@@ -79,7 +79,10 @@ def aggregator_page(request: Request, code: str) -> HttpResponse:
         "in_effect": aggregator.has_agreement_on(request.today),
         "may_terminate_on": aggregator.breach_noticed_on and agreements.may_terminate_on(aggregator.breach_noticed_on),
         "sa_count": aggregator.memberships.filter(Membership.touching(request.today, request.today)).count(),
-        "users": User.visible_to(request.user).filter(party=aggregator, is_active=True).order_by("email"),
+        "users": User.visible_to(request.user)
+        .filter(party=aggregator, is_active=True)
+        .select_related("party", "invited_by")
+        .order_by("email"),
     }
     return render(request, "enrollment/aggregator.html", context)
 
@@ -116,28 +119,24 @@ def execute(request: Request, code: str) -> HttpResponse:
 def cancel(request: Request, code: str) -> HttpResponse:
     aggregator = visible_aggregator(request, code)
     form = forms.ReceivedForm(*posted(request), initial={"received_on": request.today})
-    context = {"title": f"Record the cancellation of {aggregator}", "cancel": aggregator.get_absolute_url()}
+    context: dict[str, Any] = {
+        "title": f"Record the cancellation of {aggregator}",
+        "cancel": aggregator.get_absolute_url(),
+    }
 
-    def record(data: dict[str, Any]) -> HttpResponse:
-        last_day = agreements.last_day_after_cancellation(aggregator, data["received_on"], request.actor)
-        if request.POST.get("confirmed") == str(last_day):
-            agreements.cancel(aggregator, data["received_on"], request.actor)
-            return done(request, f"The agreement's last day is {spoken(last_day)}.", aggregator)
-        consequence = (
-            f"The agreement's last day will be {spoken(last_day)}. Every SA leaves the portfolio then. This cannot be"
-            " undone."
-        )
-        asked = {
-            "form": form,
-            "consequence": consequence,
-            "confirmed": last_day,
-            "button": "Record the cancellation",
-            "danger": True,
-        }
-        return render(request, "form.html", context | asked)
-
-    lead = "Form 62-4778 takes effect at a month's start, after both the initial term and the notice period."
-    return form_page(request, form, record, lead=lead, button="Work out the date", **context)
+    context["lead"] = "Form 62-4778 takes effect at a month's start, after both the initial term and the notice period."
+    if form.is_valid():
+        with shown_on(form):
+            received_on = form.cleaned_data["received_on"]
+            last_day = agreements.last_day_after_cancellation(aggregator, received_on, request.actor)
+            run = once_agreed if request.POST.get("confirmed") == str(last_day) else rehearsed
+            effects = run(request, lambda: agreements.cancel(aggregator, received_on, request.actor))
+            if effects.kept:
+                return done(request, f"The agreement's last day is {spoken(last_day)}.", aggregator)
+            said = f"The agreement's last day will be {spoken(last_day)}. Every SA leaves the portfolio then."
+            context |= {"consequence": said, "confirmed": last_day, "effects": effects, "danger": True}
+    button = "Record the cancellation" if "effects" in context else "Work out the date"
+    return render(request, "form.html", context | {"form": form, "button": button})
 
 
 @allow(STAFF)
@@ -170,20 +169,22 @@ def cure(request: Request, code: str) -> HttpResponse:
 
 
 def termination_page(
-    request: Request, aggregator: Aggregator, terminate: Callable[[Aggregator, Actor], date]
+    request: Request, aggregator: Aggregator, terminate: Callable[[Aggregator, Actor, date | None], date]
 ) -> HttpResponse:
-    last_day = deadlines.last_day_after_termination(request.today)
-    return confirm_page(
+    def act(data: dict[str, Any]) -> HttpResponse:
+        last_day = terminate(aggregator, request.actor, data["effective_on"])
+        return done(request, f"Terminated. The SAs' last day is {spoken(last_day)}.", aggregator)
+
+    return form_page(
         request,
-        lambda: done(
-            request, f"Terminated. The SAs' last day is {spoken(terminate(aggregator, request.actor))}.", aggregator
+        forms.TerminationForm(
+            *posted(request), initial={"effective_on": agreements.usual_termination_date(request.today)}
         ),
+        act,
         title=f"Terminate the agreement of {aggregator}",
-        consequence=(
-            f"Every SA leaves the portfolio after {spoken(last_day)}. This month settles as nominated, and debts"
-            " survive. This cannot be undone."
-        ),
+        lead="Every SA leaves the portfolio on this date. A month cut short is paid for its program days before it.",
         button="Terminate",
+        preview=True,
         danger=True,
         cancel=aggregator.get_absolute_url(),
     )

@@ -5,6 +5,7 @@ from django.db.models import QuerySet
 from django.shortcuts import get_object_or_404
 
 from core.web.access import Request
+from enrollment import timeline
 from enrollment.models import Aggregator, ServiceAgreement
 
 
@@ -17,7 +18,9 @@ def visible_aggregator(request: Request, code: str) -> Aggregator:
 
 
 def visible_sa(request: Request, sa_id: str) -> ServiceAgreement:
-    return get_object_or_404(ServiceAgreement.visible_to(request.user).select_related("customer"), pk=sa_id)
+    """As the user knows it."""
+    sa = get_object_or_404(ServiceAgreement.visible_to(request.user).select_related("customer"), pk=sa_id)
+    return timeline.as_known_to(request.user, [sa])[0]
 
 
 class AggregatorFilter(django_filters.ModelChoiceFilter):

@@ -75,7 +75,7 @@ def _notice(request: Request, pk: int) -> Notice:
 
 
 def _lines(notice: Notice) -> list[NoticeLine]:
-    return list(notice.lines.select_related("signing", "membership").order_by("pk"))
+    return list(notice.lines.select_related("signing__customer", "signing__link_sent_by", "membership").order_by("pk"))
 
 
 @allow(AGGREGATORS, STAFF)
@@ -91,6 +91,7 @@ def notice_page(request: Request, pk: int) -> HttpResponse:
             (line.signing.link_expires_at or request.now for line in lines if line.status == line.Status.UNSIGNED),
             default=None,
         ),
+        "link_stopped": any(line.signing.link_is_stopped for line in lines if line.status == line.Status.UNSIGNED),
         "cancellable": any(line.status in line.OPEN and not line.departure_id for line in lines),
         "may_attest": not notice.supplier_arranged
         and any(line.status in line.OPEN and line.action == Action.ADD for line in lines),

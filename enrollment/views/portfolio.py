@@ -5,7 +5,7 @@ from typing import Any
 import django_filters
 import django_tables2 as tables
 from django import forms as django_forms
-from django.db.models import F, OuterRef, QuerySet, Subquery, Value
+from django.db.models import F, OuterRef, Prefetch, QuerySet, Subquery, Value
 from django.http import Http404, HttpResponse
 from django.http.response import HttpResponseBase
 from django.shortcuts import get_object_or_404, render
@@ -20,8 +20,8 @@ from core.templatetags import figures
 from core.web.access import AGGREGATORS, CUSTOMERS, EVERYONE, STAFF, Request, allow
 from core.web.forms import DateField, chosen, done, form_page, posted, reason_field
 from core.web.lists import Search, choice_filter, day_column, list_page, moment_column
-from enrollment import forms
-from enrollment.models import FactReport, Membership, NoticeLine, ZoneChange
+from enrollment import forms, timeline
+from enrollment.models import Departure, FactReport, Membership, NoticeLine, ServiceAgreement, ZoneChange
 from enrollment.services import portfolio, register
 from enrollment.views.lookups import AggregatorFilter, visible_sa
 from enrollment.views.register import zone_kind_today
@@ -32,8 +32,8 @@ from tariff.terms import ZoneKind
 
 class PortfolioTable(tables.Table):
     sa_id = tables.Column("SA number", order_by="sa", linkify=("sa", [tables.A("sa_id")]))
-    site = tables.Column("Site", accessor="sa__site_name")
-    customer = tables.Column("Customer", accessor="sa__customer__name")
+    site = tables.Column("Site")
+    customer = tables.Column("Customer", accessor="holder")
     aggregator = tables.Column("Aggregator", accessor="aggregator__code")
     zone = tables.Column("Zone")
     approved_on = day_column("Effective from")
@@ -56,7 +56,7 @@ class PortfolioTable(tables.Table):
 
 
 class PortfolioFilters(django_filters.FilterSet):
-    q = Search("sa__sa_id", "sa__site_name", "sa__customer__name", placeholder="SA, site or customer")
+    q = Search("sa__sa_id", "site", "holder", placeholder="SA, site or customer")
     aggregator = AggregatorFilter()
     zone = choice_filter("zone", "Zone", forms.zone_choices)
     on = django_filters.DateFilter(label="As of", method="already_applied", widget=DateField.widget)
@@ -74,7 +74,11 @@ class PortfolioFilters(django_filters.FilterSet):
 @allow(AGGREGATORS, STAFF)
 def portfolio_list(request: Request) -> HttpResponseBase:
     user, day, show = request.user, chosen(request, "on", parse_date, request.today), request.GET.get("show")
-    rows = Membership.visible_to(user).select_related("sa__customer", "aggregator").order_by("sa", "approved_on")
+    rows = (
+        timeline.with_names(Membership.visible_to(user), user)
+        .select_related("aggregator")
+        .order_by("sa", "approved_on")
+    )
     if show != "all":
         rows = rows.filter(Membership.touching(day, None if day == request.today else day))
     waiting = NoticeLine.visible_to(user).filter(status__in=NoticeLine.OPEN)
@@ -100,29 +104,33 @@ def portfolio_list(request: Request) -> HttpResponseBase:
 @allow(EVERYONE)
 def sa_page(request: Request, sa_id: str) -> HttpResponse:
     user, sa, today = request.user, visible_sa(request, sa_id), request.today
-    memberships = list(
-        Membership.visible_to(user)
-        .filter(sa=sa)
-        .select_related("aggregator")
-        .prefetch_related("departures")
-        .order_by("-approved_on")
+    recorded = Membership.on_record.all() if user.is_staff else Membership.visible_to(user)
+    departures = Prefetch(
+        "departures", (Departure.on_record if user.is_staff else Departure.visible_to(user)).order_by("pk")
     )
-    current = next((membership for membership in memberships if membership.touches(today, today)), None)
+    memberships = list(
+        recorded.filter(sa=sa).select_related("aggregator").prefetch_related(departures).order_by("-approved_on", "-pk")
+    )
+    spans = timeline.spans_of(user, sa_id)
+    current = next((each for each in memberships if each.touches(today, today) and not each.lapsed), None)
     rules, month = rulebook().for_day(today), Month.of(today)
     context = {
         "title": str(sa),
         "sa": sa,
-        "memberships": memberships,
+        "memberships": [(each, each.status_on(today)) for each in memberships],
+        "history": timeline.history_for(user, sa),
+        "moves": [
+            move for move in sa.zone_changes.order_by("-month") if any(a <= move.month.first_day <= b for a, b in spans)
+        ],
         "current": current,
-        # A former aggregator keeps its own history, and learns nothing of the SA as it is now.
-        "sees_facts": not user.is_aggregator or any(membership.touches(today, None) for membership in memberships),
+        # A former aggregator or customer keeps its own history, and learns nothing of the SA as it is now.
+        "sees_facts": any(today <= last for _, last in spans),
         "zones": [(kind.label, sa.zone_in(kind, month)) for kind in ZoneKind],
-        "zone_changes": sa.zone_changes.filter(month__gt=month).order_by("month"),
         "failed_checks": eligibility.failed_checks(rules, sa.facts),
         "pairings": [(option, rules.eligibility.other_programs.get(option, ())) for option in rules.products.options],
         "may_withdraw": rules.portfolio.customer_may_withdraw
         and current
-        and not any(d.may_rejoin_on for d in current.departures.all()),
+        and not any(d.may_rejoin_on and not d.voided_at for d in current.departures.all()),
         "lines": NoticeLine.visible_to(user)
         .filter(sa=sa)
         .select_related("notice", "signing", "aggregator")
@@ -133,9 +141,13 @@ def sa_page(request: Request, sa_id: str) -> HttpResponse:
     return render(request, "enrollment/sa.html", context)
 
 
+def _own_sa(request: Request, sa_id: str) -> ServiceAgreement:
+    return get_object_or_404(ServiceAgreement.visible_to(request.user), pk=sa_id, customer=request.user.party_id)
+
+
 @allow(CUSTOMERS)
 def withdraw(request: Request, sa_id: str) -> HttpResponse:
-    sa = visible_sa(request, sa_id)
+    sa = _own_sa(request, sa_id)
     membership = (
         Membership.visible_to(request.user).filter(Membership.touching(request.today, request.today), sa=sa).first()
     )
@@ -170,7 +182,7 @@ class TextForm(django_forms.Form):
 
 @allow(CUSTOMERS)
 def report_fact(request: Request, sa_id: str) -> HttpResponse:
-    sa = visible_sa(request, sa_id)
+    sa = _own_sa(request, sa_id)
 
     def send(data: dict[str, Any]) -> HttpResponse:
         register.report_fact(sa, data["text"], request.actor)

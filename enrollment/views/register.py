@@ -20,8 +20,9 @@ from core.web.forms import chosen_month, done, form_page, posted
 from core.web.lists import NUMERIC, Search, choice_filter, list_page
 from core.web.uploads import upload_page
 from enrollment import columns, forms
-from enrollment.models import Customer, Membership, ServiceAgreement, Zone, ZoneChange
+from enrollment.models import Customer, Membership, NoticeLine, ServiceAgreement, Signing, Zone, ZoneChange
 from enrollment.services import register, zones
+from enrollment.suppliers import Listed, supplier_lists
 from enrollment.views.lookups import visible_sa
 from tariff import deadlines
 from tariff.months import Month
@@ -78,11 +79,15 @@ def register_list(request: Request) -> HttpResponseBase:
 
 @allow(STAFF)
 def register_upload(request: Request) -> HttpResponseBase:
-    lead = "Adds new SAs and updates known ones. A column that the file lacks leaves that fact as it is."
+    lead = (
+        "Adds new SAs, which need a customer, a rate_schedule and a service_type, and updates known ones. An empty cell"
+        " changes nothing. A change holds from its row's effective_on, by default today. With “yes” under correction,"
+        " it replaces a value that was wrong."
+    )
     return upload_page(
         request,
         "register",
-        columns.REGISTER,
+        columns.REGISTER_CHANGES,
         register.load_register,
         reverse("register"),
         title="Load the register",
@@ -92,23 +97,19 @@ def register_upload(request: Request) -> HttpResponseBase:
 
 @allow(STAFF)
 def edit_sa(request: Request, sa_id: str = "") -> HttpResponse:
-    initial = {}
-    if sa := sa_id and visible_sa(request, sa_id):
-        initial = {name: getattr(sa, name) for name in ("sa_id", *register.FACTS)}
-        initial |= {
-            "customer": sa.customer.name,
-            "contact_name": sa.customer.contact_name,
-            "contact_email": sa.customer.email,
-        }
-        initial |= {kind.value: sa.zone_in(kind, zones.AFTER_EVERY_CHANGE) for kind in ZoneKind}
+    sa = visible_sa(request, sa_id) if sa_id else None
 
     def save(data: dict[str, Any]) -> HttpResponse:
         changes = register.save_sa(data, request.actor, new=not sa).changes
-        return done(request, " ".join(changes[1:] or changes) or "Saved.", "sa", data["sa_id"])
+        said = [change for change in changes if change != "1 SA changed."]
+        return done(request, " ".join(said) or "Nothing changed.", "sa", data["sa_id"])
 
-    title, cancel = (f"Edit SA {sa_id}", sa.get_absolute_url()) if sa else ("Add an SA", reverse("register"))
-    form = forms.SaForm(*posted(request), initial=initial)
-    return form_page(request, form, save, title=title, button="Save", cancel=cancel, wide=True)
+    if sa is None:
+        form = forms.SaForm(*posted(request))
+        return form_page(request, form, save, title="Add an SA", button="Save", cancel=reverse("register"), wide=True)
+    form = forms.SaChangeForm(*posted(request), initial=register.as_on_a_form(sa, request.today))
+    back = sa.get_absolute_url()
+    return form_page(request, form, save, title=f"Edit SA {sa_id}", button="Save", cancel=back, wide=True, preview=True)
 
 
 @allow(STAFF)
@@ -162,13 +163,18 @@ def customer(request: Request, pk: int) -> HttpResponse:
 
     def save(data: dict[str, Any]) -> HttpResponse:
         register.edit_customer(found, by=request.actor, **data)
-        return done(request, "Saved.", "customer", pk)
+        stopped = "" if data["email"] == found.email else " Links and invitations to the former address no longer work."
+        return done(request, f"Saved.{stopped}", "customer", pk)
 
+    waiting = Signing.visible_to(request.user).filter(customer=found, lines__status__in=NoticeLine.OPEN).distinct()
     form = forms.CustomerForm(*posted(request), initial=vars(found))
-    context = {
+    context: dict[str, Any] = {
         "customer": found,
         "sas": found.service_agreements.order_by("pk")[:200],
-        "users": User.visible_to(request.user).filter(party=found),
+        "users": User.visible_to(request.user).filter(party=found).select_related("party", "invited_by"),
+        "by_former_contact": [
+            part for part in waiting if part.needs_vouching or (part.link_is_stopped and not part.signed_at)
+        ],
     }
     return form_page(
         request, form, save, title=found.name, button="Save", template="enrollment/customer.html", **context
@@ -203,15 +209,9 @@ def retire_zone(request: Request, code: str) -> HttpResponse:
 @allow(STAFF)
 def suppliers(request: Request) -> HttpResponseBase:
     month = chosen_month(request, Month.of(request.today))
-    held = Membership.visible_to(request.user).filter(
-        Membership.touching(month.first_day, month.last_day), sa__service_type=ServiceType.DA
-    )
+    lists = supplier_lists(Membership.visible_to(request.user), month)
     if "supplier" in request.GET:
-        fields = "sa", "sa__customer__name", "sa__site_name", "sa__meter_number", "approved_on", "last_day"
-        rows = held.filter(sa__supplier=request.GET["supplier"]).order_by("sa").values_list(*fields)
         name = f"da-customers-{slugify(request.GET['supplier']) or 'unnamed'}-{month}"
-        return table_download(
-            name, ("sa_id", "customer", "site_name", "meter_number", "in_program_from", "last_day"), list(rows)
-        )
-    counts = held.values_list("sa__supplier").annotate(Count("sa", distinct=True)).order_by("sa__supplier")
+        return table_download(name, Listed._fields, lists.get(request.GET["supplier"], []))
+    counts = [(supplier, len({row.sa_id for row in rows})) for supplier, rows in sorted(lists.items())]
     return render(request, "enrollment/suppliers.html", {"title": "Suppliers' lists", "month": month, "counts": counts})

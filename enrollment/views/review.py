@@ -46,7 +46,7 @@ def approve_all(request: Request) -> HttpResponse:
 def approve(request: Request, pk: int) -> HttpResponse:
     line = get_object_or_404(NoticeLine.visible_to(request.user), pk=pk)
     form = ApprovalForm(*posted(request), initial={"received_on": line.departure and line.departure.received_on})
-    if line.signing.method != Signing.Method.UNVERIFIED:
+    if not line.signing.needs_vouching:
         del form.fields["vouched"]
     if line.signing.method != Signing.Method.PAPER or not line.departure:
         del form.fields["received_on"]
