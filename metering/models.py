@@ -4,7 +4,7 @@ from django.urls import reverse
 
 from core.fields import ExactField
 from core.models import Scoped, User
-from enrollment.models import Membership, ServiceAgreement
+from enrollment.models import FactChange, Membership, ServiceAgreement
 
 
 class ReadingImport(Scoped):
@@ -17,6 +17,8 @@ class ReadingImport(Scoped):
     key = models.CharField(max_length=64, blank=True, db_index=True)  # makes a job's second run do nothing
     sequence = models.BigIntegerField(null=True, unique=True)
     undone_sequence = models.BigIntegerField(null=True)
+    undone_at = models.DateTimeField(null=True)
+    digest = models.CharField(max_length=64, blank=True, db_index=True)  # of all its readings, to know the file again
     meters = models.PositiveIntegerField(default=0)
     first_day = models.DateField(null=True)
     last_day = models.DateField(null=True)
@@ -61,7 +63,19 @@ class MeterDay(Scoped):
         if user.is_aggregator:
             held = Membership.visible_to(user).filter(sa=OuterRef("sa"), approved_on__lte=OuterRef("day"))
             return Q(Exists(held.filter(Q(last_day=None) | Q(last_day__gte=OuterRef("day")))))
-        return Q(sa__customer=user.party_id) if user.is_customer else None
+        return FactChange.held_by(user.party_id, OuterRef("day")) if user.is_customer else None
+
+
+class Repeat(models.Model):
+    """A stretch, in minutes as Intervals has them, that an import gave and did not store, since an earlier one had."""
+
+    reading_import = models.ForeignKey(ReadingImport, models.CASCADE, related_name="repeats")
+    sa = models.ForeignKey(ServiceAgreement, models.DO_NOTHING, db_constraint=False, db_index=False, related_name="+")
+    start = models.BigIntegerField()
+    end = models.BigIntegerField()
+
+    def __str__(self) -> str:
+        return f"{self.sa_id} from {self.start}"
 
 
 class GasPrice(models.Model):

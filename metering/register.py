@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from itertools import chain
 
-from enrollment.models import ServiceAgreement
+from enrollment.models import FactChange, ServiceAgreement
 from metering.readers.records import Reading
 
 
@@ -17,6 +17,12 @@ class Register:
             self.sa_ids.add(sa_id)
             if (number := _plain(meter_number)) and self._by_meter.setdefault(number, sa_id) != sa_id:
                 self._by_meter[number] = ""
+        # A file of earlier days may name a meter that has since been changed.
+        former: dict[str, str] = {}
+        for sa_id, meter_number in FactChange.unscoped.filter(fact="meter_number").values_list("sa", "value"):
+            if (number := _plain(meter_number)) and former.setdefault(number, sa_id) != sa_id:
+                former[number] = ""
+        self._by_meter = former | self._by_meter
 
     def _find(self, name: str, reading: Reading) -> str:
         as_meter, as_sa = self._by_meter.get(_plain(name), ""), name if name in self.sa_ids else ""

@@ -6,14 +6,14 @@ day by day.
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from datetime import date
+from datetime import date, datetime
 from functools import reduce
 from itertools import compress
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
-from django.db.models import CharField, Q, QuerySet
+from django.db.models import CharField, Max, Q, QuerySet
 from django.db.models.functions import Cast
 
 from core import bulk
@@ -37,6 +37,14 @@ def sequences(as_of: int | None = None) -> dict[int, int]:
     if as_of is not None:
         counting = Q(sequence__lte=as_of) & (Q(undone_sequence=None) | Q(undone_sequence__gt=as_of))
     return dict(ReadingImport.unscoped.filter(counting).values_list("pk", "sequence"))  # type: ignore[arg-type]
+
+
+def version_at(instant: datetime) -> int:
+    """A version of the inputs with the readings that had been loaded before an instant."""
+    before = ReadingImport.unscoped.filter(loaded_at__lt=instant).aggregate(
+        loaded=Max("sequence"), undone=Max("undone_sequence", filter=Q(undone_at=None) | Q(undone_at__lt=instant))
+    )
+    return max(version or 0 for version in before.values())
 
 
 def _rows(days: QuerySet[MeterDay], order: Mapping[int, int]) -> list[_Row]:

@@ -14,4 +14,5 @@ urlpatterns = [
     path("prices/gas/", prices.upload_gas, name="gas-upload"),
     path("prices/ex-post/", prices.upload_ex_post, name="ex-post-upload"),
     path("prices/<day:day>/", prices.day_prices, name="day-prices"),
+    path("prices/<day:day>/void/", prices.void_prices, name="prices-void"),
 ]

@@ -1,22 +1,26 @@
 """Stages prepared readings in short transactions, publishes them in one small one, and undoes them."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from datetime import timedelta
+from datetime import date, timedelta
 
+import numpy as np
 from django.db import DatabaseError, InterfaceError, connection, transaction
 from django.db.models import QuerySet
 
-from core import audit, bulk, clock, inputs
+from core import audit, bulk, clock, corrections, inputs
 from core.actor import Actor
 from core.errors import Refusal
 from core.jobs import Progress, no_progress
 from core.locks import in_turn
 from core.tables.sources import Source
-from metering.days import DAY_FIELDS, DayRow
-from metering.models import MeterDay, ReadingImport
+from metering import store
+from metering.days import DAY_FIELDS, DayRow, pack_days
+from metering.intervals import Batch
+from metering.models import MeterDay, ReadingImport, Repeat
 from metering.readers.records import Choices
-from metering.services.preparing import PreparedFile, prepare
+from metering.services.preparing import SAS_COMPARED_AT_ONCE, PreparedFile, prepare
 
 ABANDONED_AFTER = timedelta(hours=1)
 RENEWED_EVERY = timedelta(minutes=1)
@@ -83,19 +87,26 @@ def publish(stage: Stage) -> None:
     if stage.key and published_with(stage.key).exists():
         return
     for file, pk in stage.imports.items():
+        if file.loaded_before:
+            continue
         meters = [meter for meter in file.meters if meter.sa_id]
+        first_day = min(meter.first_start for meter in meters).date()
+        last_day = max(meter.last_start for meter in meters).date()
+        reach = inputs.reach_of_loads(first_day, last_day) if file.day_count else (date.max, date.min)
         new, corrected = sum(meter.new for meter in meters), sum(meter.corrected for meter in meters)
         if not ReadingImport.unscoped.filter(pk=pk, meters__gt=0).update(
-            sequence=inputs.changed(),
+            sequence=inputs.changed(*reach),
+            digest=file.digest.hexdigest(),
             meters=len(meters),
-            first_day=min(meter.first_start for meter in meters).date(),
-            last_day=max(meter.last_start for meter in meters).date(),
+            first_day=first_day,
+            last_day=last_day,
             new=new,
             corrected=corrected,
             unchanged=sum(meter.unchanged for meter in meters),
             warnings=file.reading.warnings,
         ):
             raise Refusal(_STALLED)
+        bulk.insert(Repeat, ("sa", "start", "end"), file.repeats, reading_import=pk)
         said = f"{file.reading.name[-500:]}: {new:,} new and {corrected:,} corrected, for {len(meters):,} SAs."
         audit.record(stage.by, "Readings loaded", said)
 
@@ -120,9 +131,40 @@ def discard_abandoned() -> None:
 
 
 @in_turn()
-def undo(loaded: ReadingImport, by: Actor) -> None:
+def undo(loaded: ReadingImport, by: Actor, reason: str = "") -> str:
     """The rows stay, so that a statement issued meanwhile can still show the readings that it used."""
-    counting = ReadingImport.unscoped.filter(pk=loaded.pk, sequence__isnull=False, undone_sequence=None)
-    if not counting.update(undone_sequence=inputs.changed()):
+    counting = ReadingImport.unscoped.filter(sequence__isnull=False, undone_sequence=None)
+    if (fresh := counting.filter(pk=loaded.pk).first()) is None:
         raise Refusal("This import has already been undone.")
-    audit.record(by, "Readings import undone", f"{loaded.file_name}, loaded by {loaded.actor}.")
+    days = fresh.first_day or date.min, fresh.last_day or date.min
+    later = counting.filter(sequence__gt=fresh.sequence, first_day__lte=days[1], last_day__gte=days[0])
+    kept = sum(_hand_over(fresh, each, days) for each in later.order_by("sequence"))
+    counting.filter(pk=loaded.pk).update(
+        undone_sequence=inputs.changed(*inputs.reach_of_loads(*days)), undone_at=by.now
+    )
+    said = (
+        f"{fresh.file_name}, loaded by {fresh.actor}, is undone: {fresh.new:,} new and {fresh.corrected:,} corrected."
+    )
+    if kept:
+        said += f" {kept:,} readings stay, since a later file gave them too."
+    audit.record(by, "Readings import undone", corrections.with_reason(said, reason) if reason else said)
+    return said
+
+
+def _hand_over(undone: ReadingImport, later: ReadingImport, days: tuple[date, date]) -> int:
+    """Stores under a later import the readings that it only repeated from the one being undone. Returns how many."""
+    stretches, count = defaultdict(list), 0
+    for sa_id, *stretch in later.repeats.order_by("start").values_list("sa", "start", "end"):
+        stretches[sa_id].append(stretch)
+    for some in store.batches(sorted(stretches), SAS_COMPARED_AT_ONCE):
+        rows: list[DayRow] = []
+        for sa_id, then in store.readings(
+            MeterDay.unscoped.filter(sa__in=some, day__range=days), later.sequence
+        ).items():
+            starts, ends = np.array(stretches[sa_id]).T
+            at = np.searchsorted(starts, then.start, "right") - 1
+            repeated = then.at((at >= 0) & (then.end <= ends[at]) & (then.origin == undone.pk))
+            rows += pack_days(Batch(np.zeros(repeated.size, np.int64), repeated), {0: sa_id})
+            count += repeated.size
+        bulk.insert(MeterDay, DAY_FIELDS, rows, reading_import=later.pk)
+    return count

@@ -46,7 +46,14 @@ def _understanding(file: PreparedFile) -> dict[str, Any]:
 
 def preview_job(by: Actor, progress: jobs.Progress, upload: int, choices: dict[str, Any]) -> dict[str, Any]:
     files = prepare([Upload.unscoped.get(pk=upload).source()], Choices(**choices), by, progress=progress)
-    return {"files": [_understanding(file) for file in files], "changes_days": any(file.day_count for file in files)}
+    changed = [meter for file in files for meter in file.meters if meter.sa_id and (meter.new or meter.corrected)]
+    days = [str(start.date()) for meter in changed for start in (meter.first_start, meter.last_start)]
+    return {
+        "files": [_understanding(file) for file in files],
+        "changes_days": any(file.day_count for file in files),
+        "repeats": any(file.repeats for file in files),
+        "days": [min(days), max(days)] if days else [],
+    }
 
 
 def import_job(by: Actor, progress: jobs.Progress, upload: int, choices: dict[str, Any], key: str) -> dict[str, Any]:
@@ -54,7 +61,11 @@ def import_job(by: Actor, progress: jobs.Progress, upload: int, choices: dict[st
         importing.import_readings([Upload.unscoped.get(pk=upload).source()], Choices(**choices), by, progress, key)
     loaded = list(importing.published_with(key))
     return {
-        "changes": [f"{each}: {each.new:,} new readings and {each.corrected:,} corrected." for each in loaded]
+        "changes": [
+            f"{each}: {each.new:,} new readings and {each.corrected:,} corrected."
+            for each in loaded
+            if each.days.exists()
+        ]
         or ["The portal already had every reading."],
         "notes": [warning for each in loaded for warning in each.warnings],
         "url": reverse("reading-imports"),

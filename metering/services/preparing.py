@@ -1,5 +1,6 @@
 """Reads meter files through to packed days and a summary. It stores nothing itself, so a dry run stops here."""
 
+import hashlib
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
@@ -7,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from decimal import Decimal
 from functools import partial
+from itertools import repeat
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -21,7 +23,7 @@ from metering import store
 from metering.clocks import day_text, pacific_time
 from metering.days import DayRow, pack_days
 from metering.intervals import Intervals, run_starts, slices_by
-from metering.models import MeterDay
+from metering.models import MeterDay, ReadingImport
 from metering.readers import formats
 from metering.readers.assembly import assemble
 from metering.readers.lengths import length_is_inferred
@@ -62,6 +64,10 @@ class PreparedFile:
     reading: Reading
     meters: list[MeterSummary] = field(default_factory=list)
     day_count: int = 0
+    repeats: list[tuple[str, int, int]] = field(default_factory=list)  # an SA, and a stretch that is already stored
+    digest: "hashlib._Hash" = field(default_factory=hashlib.sha256)
+    loaded_before: bool = False
+    overrides: bool = False  # an earlier file of the same run
 
 
 # Is handed the days that are new or changed, some at a time, while later ones may yet be refused.
@@ -77,20 +83,35 @@ def prepare(
     needs_sa: bool = True,
     progress: Progress = no_progress,
     keep: Keeper | None = None,
+    undone_stay_out: bool = False,
 ) -> list[PreparedFile]:
-    """Refuses with every problem of every file."""
+    """Refuses with every problem of every file. One that was loaded before changes nothing, unless it was undone."""
     register = register or Register()
     if needs_sa and choices.sa_id and choices.sa_id not in register.sa_ids:
         raise Refusal(Problem(f"SA {choices.sa_id} is not in the register.", column="sa_id"))
-    preparer = _Preparer(register, by, needs_sa, keep)
+    preparer = _Preparer(register, by, needs_sa, keep, undone_stay_out)
     for number, source in enumerate(sources):
         try:
-            for file in unpack(source):
-                preparer.read(file, choices, part_of(progress, number / len(sources), (number + 1) / len(sources)))
+            for inner in unpack(source):
+                preparer.read(inner, choices, part_of(progress, number / len(sources), (number + 1) / len(sources)))
         except Refusal as refusal:
             preparer.problems += refusal.problems
     refuse_if(preparer.problems)
+    for file in preparer.files:
+        if keep and file.repeats and not file.day_count:
+            keep(file, [])
     return preparer.files
+
+
+def _pass_over(file: PreparedFile) -> None:
+    if changed := sum(meter.new + meter.corrected for meter in file.meters if meter.sa_id):
+        file.reading.warn(
+            f"this file was loaded before, and {changed:,} of its readings have been corrected or undone since. They"
+            " stay as they are. To go back, undo the later import."
+        )
+    file.loaded_before, file.day_count, file.repeats = True, 0, []
+    for meter in file.meters:
+        meter.new = meter.corrected = 0
 
 
 class _Meter(NamedTuple):
@@ -107,16 +128,20 @@ class _Part(NamedTuple):
 
 
 class _Preparer:
-    def __init__(self, register: Register, by: Actor, needs_sa: bool, keep: Keeper | None) -> None:
+    def __init__(
+        self, register: Register, by: Actor, needs_sa: bool, keep: Keeper | None, undone_stay_out: bool
+    ) -> None:
         self.register, self.needs_sa, self.keep = register, needs_sa, keep
         self.latest_day = by.today + DAYS_AHEAD * DAY
         self.files: list[PreparedFile] = []
         self.problems: list[Problem] = []
+        loaded = ReadingImport.unscoped.exclude(sequence=None)
+        self.loaded = loaded if undone_stay_out else loaded.filter(undone_sequence=None)
         self.written: dict[str, tuple[int, int]] = {}  # for each SA, the span that this run's earlier files change
 
     def read(self, source: Source, choices: Choices, progress: Progress) -> None:
         for reading, blocks in formats.read(source, choices):
-            file = PreparedFile(reading)
+            file, written = PreparedFile(reading), dict(self.written)
             with tempfile.TemporaryFile(prefix="cbp-readings-") as scratch:
                 spool = Spool(scratch)
                 with closing(one_ahead(blocks)) as coming:
@@ -129,13 +154,16 @@ class _Preparer:
                 reading.problem(f"The file has no electric interval readings. {notes}".strip())
             self.problems += sorted(reading.problems, key=lambda problem: problem.line)
             self.files.append(file)
+            if not file.overrides and self.loaded.filter(digest=file.digest.hexdigest()).exists():
+                _pass_over(file)
+                self.written = written
 
     def _pack(self, spool: Spool, file: PreparedFile, progress: Progress) -> None:
         reading = file.reading
         against_stored = replace(reading, problems=[])  # the other thread is writing to the file's own list
         with closing(one_ahead(self._parts(spool, file))) as parts:
             for part in parts:
-                days = self._changed_days(part, against_stored)
+                days = self._changed_days(part, against_stored, file)
                 file.day_count += len(days)
                 if days and self.keep and not (self.problems or against_stored.problems):
                     self.keep(file, days)
@@ -159,6 +187,8 @@ class _Preparer:
                         part.meters[sa_id] = _Meter(file.meters[-1], intervals, own[number])
                 if part.meters and not reading.problems:
                     part.days.extend(filter(itemgetter(0), pack_days(batch, sa_ids)))
+            file.digest.update("".join(row[0] + row[1] for row in part.days).encode())
+            file.digest.update(b"".join(row[3] + row[4] if row[4] else row[3] for row in part.days))
             yield _Part({}, []) if reading.problems else part
 
     def _summary(self, name: str, sa_id: str, intervals: Intervals, reading: Reading) -> MeterSummary:
@@ -170,7 +200,7 @@ class _Preparer:
         minutes = int(np.bincount(intervals.minutes).argmax())
         return MeterSummary(name, sa_id, intervals.size, minutes, first, last, int(intervals.wh.sum()), intervals.size)
 
-    def _changed_days(self, part: _Part, reading: Reading) -> list[DayRow]:
+    def _changed_days(self, part: _Part, reading: Reading, file: PreparedFile) -> list[DayRow]:
         """Counts what is new and what is corrected, and gives only the days that have either."""
         if not part.meters:
             return []
@@ -179,7 +209,7 @@ class _Preparer:
         changed: dict[str, set[str]] = {}
         for some in store.batches(list(part.meters), SAS_COMPARED_AT_ONCE):
             for sa_id, old in store.readings(MeterDay.unscoped.filter(sa__in=some, day__range=(first, last))).items():
-                changed[sa_id] = self._compare(part.meters[sa_id], old, reading)
+                changed[sa_id] = self._compare(part.meters[sa_id], old, reading, file)
         for sa_id, (_, intervals, _) in part.meters.items():
             low, high = self.written.get(sa_id, _NO_SPAN)
             end = int(intervals.start[-1] + intervals.minutes[-1])
@@ -188,7 +218,7 @@ class _Preparer:
             return part.days
         return [row for row in part.days if row[0] not in changed or row[1] in changed[row[0]]]
 
-    def _compare(self, meter: _Meter, old: Intervals, reading: Reading) -> set[str]:
+    def _compare(self, meter: _Meter, old: Intervals, reading: Reading, file: PreparedFile) -> set[str]:
         summary, new, records = meter
         at = new.overlapping(old)
         same = (at >= 0) & (old.minutes[at] == new.minutes) & (old.wh[at] == new.wh)
@@ -196,8 +226,15 @@ class _Preparer:
         if length_is_inferred(records, reading):
             _check_length(new, old, at, reading)
         low, high = self.written.get(summary.sa_id, _NO_SPAN)
-        changes = ~same | (old.estimated[at] != new.estimated) | ((new.end > low) & (new.start < high))
-        days = new.day_numbers[changes]
+        overriding = (new.end > low) & (new.start < high)
+        file.overrides |= bool(overriding.any())
+        changes = ~same | (old.estimated[at] != new.estimated) | overriding
+        numbers = new.day_numbers
+        days = numbers[changes]
+        if (repeated := new.at(~np.isin(numbers, days))).size:
+            firsts = np.flatnonzero(np.r_[True, repeated.start[1:] != repeated.end[:-1]])
+            ends = repeated.end[np.r_[firsts[1:], repeated.size] - 1]
+            file.repeats += zip(repeat(summary.sa_id), repeated.start[firsts].tolist(), ends.tolist())
         return set(map(day_text, days[run_starts(days)].tolist()))
 
 

@@ -1,17 +1,19 @@
 """Gas and ex-post prices, by form or by file."""
 
+from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
+from statistics import median_low
+from typing import Any, NamedTuple
 
 from django.db import models
 
-from core import audit, inputs
+from core import audit, corrections, inputs
 from core.actor import Actor
-from core.errors import Problem, refuse_if
+from core.errors import Problem, Refusal, refuse_if
 from core.locks import in_turn
 from core.tables.rows import Column, Loaded, Row, Sheet, read_rows
 from core.tables.sources import Source
@@ -19,7 +21,7 @@ from core.tables.table import key
 from core.tables.times import parse_date, parse_stamp
 from core.templatetags.figures import day, moment, number
 from metering.models import ExPostPrice, GasPrice
-from tariff.months import PACIFIC
+from tariff.months import PACIFIC, pacific, pacific_date
 
 MOST_GAS, MOST_EX_POST = 1_000, 100_000
 PGE_NODE = "DLAP_PGAE-APND"
@@ -127,46 +129,114 @@ def ex_post_prices_in(sheet: Sheet) -> dict[datetime, Fraction]:
     return whole
 
 
-def _save(
-    model: type[models.Model], field: str, prices: Mapping[Any, Fraction], noun: str, by: Actor, loaded: Loaded
-) -> None:
-    stored = model._default_manager.in_bulk(list(prices))
-    new = {when: price for when, price in prices.items() if when not in stored}
-    model._default_manager.bulk_create([model(when, price) for when, price in new.items()])
-    before = len(loaded.changes)
-    loaded.count(len(new), noun, "added")
-    for when, row in sorted(stored.items()):
-        if (old := getattr(row, field)) != prices[when]:
-            model._default_manager.filter(pk=when).update(**{field: prices[when]})
-            at = moment(when) if isinstance(when, datetime) else day(when)
-            loaded.changes.append(f"The {noun} for {at} changes from ${number(old, 7)} to ${number(prices[when], 7)}.")
-    if said := loaded.changes[before:]:
-        inputs.changed()
-        audit.record(by, "Prices entered", " ".join(said))
+class _Series(NamedTuple):
+    model: type[models.Model]
+    field: str
+    noun: str
+
+    def stored(self, **lookups: Any) -> dict[Any, Fraction]:
+        return dict(self.model._default_manager.filter(**lookups).values_list("pk", self.field))
+
+    def named(self, when: date) -> str:
+        return f"The {self.noun} for {moment(when) if isinstance(when, datetime) else day(when)}"
+
+
+_GAS, _EX_POST = _Series(GasPrice, "usd_per_mmbtu", "gas price"), _Series(ExPostPrice, "usd_per_mwh", "ex-post price")
+_NEAR, _NEIGHBOURS, _MOST_DOUBTS = timedelta(days=45), 3, 20
+_SUSPECT_FACTOR = 8  # a slipped decimal point is tenfold, give or take the market
+
+
+def _reach(whens: Collection[date]) -> tuple[date, date]:
+    days = [pacific_date(when) if isinstance(when, datetime) else when for when in whens]
+    return min(days), max(days)
+
+
+def _question(series: _Series, prices: Mapping[Any, Fraction], replaced: Mapping[Any, Fraction]) -> None:
+    known = series.stored(pk__range=(min(prices) - _NEAR, max(prices) + _NEAR))
+    times, doubts = sorted(known), []
+    for when, price in sorted(prices.items()):
+        at = bisect_left(times, when)
+        beside = [known[each] for each in times[max(at - _NEIGHBOURS, 0) : at + 1 + _NEIGHBOURS] if each != when]
+        usual = median_low(beside) if beside else replaced.get(when, Fraction(0))
+        if usual > 0 and price > 0 and not usual / _SUSPECT_FACTOR < price < usual * _SUSPECT_FACTOR:
+            doubts.append(
+                f"{series.named(when)} is ${number(price, 7)}, and those near it are about ${number(usual, 2)}."
+            )
+    for question in doubts[:_MOST_DOUBTS]:
+        corrections.doubt(question)
+
+
+def _save(series: _Series, prices: Mapping[Any, Fraction], loaded: Loaded, from_file: bool) -> list[date]:
+    """Returns the times whose price changed."""
+    stored, retracted = series.stored(pk__range=(min(prices), max(prices))) if prices else {}, corrections.Retractions()
+    news = {when: price for when, price in prices.items() if stored.get(when) != price}
+    for when in [when for when, price in news.items() if from_file and (series.noun, when, price) in retracted]:
+        said = f"${number(news.pop(when), 7)}, which was corrected or voided, and is not brought back."
+        loaded.notes.append(f"{series.named(when)} is given as {said}")
+    added = [series.model(when, price) for when, price in news.items() if when not in stored]
+    loaded.count(len(series.model._default_manager.bulk_create(added)), series.noun, "added")
+    for when in sorted(news.keys() & stored.keys()):
+        series.model._default_manager.filter(pk=when).update(**{series.field: news[when]})
+        corrections.retract(series.noun, when, stored[when])
+        loaded.changes.append(
+            f"{series.named(when)} changes from ${number(stored[when], 7)} to ${number(news[when], 7)}."
+        )
+    if news:
+        _question(series, news, stored)
+    return list(news)
 
 
 @in_turn()
-def save_prices(gas: Mapping[date, Fraction], ex_post: Mapping[datetime, Fraction], by: Actor) -> Loaded:
+def save_prices(
+    gas: Mapping[date, Fraction],
+    ex_post: Mapping[datetime, Fraction],
+    by: Actor,
+    reason: str = "",
+    *,
+    from_file: bool = False,
+) -> Loaded:
     loaded = Loaded()
-    _save(GasPrice, "usd_per_mmbtu", gas, "gas price", by, loaded)
-    _save(
-        ExPostPrice,
-        "usd_per_mwh",
-        {start.astimezone(UTC): p for start, p in ex_post.items()},
-        "ex-post price",
-        by,
-        loaded,
-    )
+    changed = _save(_GAS, gas, loaded, from_file)
+    changed += _save(_EX_POST, {start.astimezone(UTC): price for start, price in ex_post.items()}, loaded, from_file)
+    if changed:
+        inputs.changed(*_reach(changed))
+        said = " ".join(loaded.changes)
+        audit.record(by, "Prices entered", corrections.with_reason(said, reason) if reason else said)
     return loaded
+
+
+@in_turn()
+def void_prices(when: date, by: Actor, reason: str, *, gas: bool, ex_post: bool, move_to: date | None = None) -> str:
+    """Takes back a day's prices or, where they were entered on the wrong day, moves them."""
+    hours = {"pk__gte": pacific(when), "pk__lt": pacific(when, 24)}
+    found = _GAS.stored(pk=when) if gas else {}, _EX_POST.stored(**hours) if ex_post else {}
+    if not any(found):
+        raise Refusal(f"{day(when)} has no such price.")
+    if move_to == when:
+        raise Refusal(Problem("They are on this day already.", column="move_to"))
+    said = []
+    for series, prices in zip((_GAS, _EX_POST), found, strict=True):
+        series.model._default_manager.filter(pk__in=prices).delete()
+        corrections.retract_all((series.noun, at, price) for at, price in prices.items())
+        said += [f"{series.named(at)}, ${number(price, 7)}, is void." for at, price in sorted(prices.items())]
+    inputs.changed(when, when)
+    audit.record(by, "Prices voided", corrections.with_reason("\n".join(said), reason))
+    if move_to is None:
+        return f"The prices of {day(when)} are void."
+    moved = {pacific(move_to, start.astimezone(PACIFIC).hour): price for start, price in found[1].items()}
+    save_prices({move_to: found[0][when]} if found[0] else {}, moved, by, reason)
+    return f"The prices of {day(when)} are moved to {day(move_to)}."
 
 
 def load_gas_prices(source: Source, by: Actor) -> Loaded:
     prices = gas_prices_in(sheet := read_rows(source, GAS_COLUMNS))
     refuse_if(sheet.problems)
-    return Loaded(save_prices(prices, {}, by).changes, sheet.notes)
+    loaded = save_prices(prices, {}, by, from_file=True)
+    return Loaded(loaded.changes, sheet.notes + loaded.notes)
 
 
 def load_ex_post_prices(source: Source, by: Actor) -> Loaded:
     prices = ex_post_prices_in(sheet := read_rows(source, EX_POST_COLUMNS))
     refuse_if(sheet.problems)
-    return Loaded(save_prices({}, prices, by).changes, sheet.notes)
+    loaded = save_prices({}, prices, by, from_file=True)
+    return Loaded(loaded.changes, sheet.notes + loaded.notes)

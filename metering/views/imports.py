@@ -1,5 +1,7 @@
 """Staff load meter files, see what each changed, and undo one."""
 
+from datetime import date
+from functools import partial
 from itertools import islice
 
 import django_filters
@@ -11,13 +13,13 @@ from django.http.response import HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
 
-from core import uploads
+from core import inputs, uploads
 from core.models import Job, Upload
 from core.tables import values
 from core.templatetags import figures
 from core.web.access import STAFF, Request, allow
 from core.web.downloads import table_download
-from core.web.forms import ParsedField, confirm_page, done, posted
+from core.web.forms import ParsedField, posted, void_page
 from core.web.lists import Search, day_column, list_page, moment_column, number_column, status_column
 from core.web.uploads import UploadForm
 from metering import corrections
@@ -87,24 +89,18 @@ def import_page(request: Request, pk: int) -> HttpResponseBase:
 def undo(request: Request, pk: int) -> HttpResponse:
     loaded = get_object_or_404(_published(request), pk=pk)
 
-    def act() -> HttpResponse:
-        importing.undo(loaded, request.actor)
-        return done(request, f"{loaded} is undone.", loaded)
-
-    said = (
-        f"Its {figures.counted(loaded.new, 'new reading')} will be missing again, and its"
-        f" {figures.counted(loaded.corrected, 'correction')} will go back to the earlier values. Estimates follow."
-        " Issued statements do not change until you revise them.\nA later file that only repeated a day of this one"
-        " stored nothing for that day. Load it again afterwards."
-    )
-    return confirm_page(
+    return void_page(
         request,
-        act,
+        partial(importing.undo, loaded),
+        loaded.get_absolute_url(),
+        scripts_may_omit_reason=True,
         title=f"Undo {loaded}",
-        consequence=said,
+        lead=(
+            f"Its {figures.counted(loaded.new, 'new reading')} will be missing again, and its"
+            f" {figures.counted(loaded.corrected, 'correction')} will go back to the earlier values, except where a"
+            " later file gave them too. To take this back, load the file again."
+        ),
         button="Undo the import",
-        danger=True,
-        cancel=loaded.get_absolute_url(),
     )
 
 
@@ -166,9 +162,11 @@ def preview(request: Request, pk: int) -> HttpResponse:
             "readings-preview",
             jobs.preview_later(stored, Choices(**form.cleaned_data, overrule=True), request.actor).pk,
         )
+    days = list(map(date.fromisoformat, job.result.get("days", [])))
     context = {
         "title": job.title,
         "job": job,
+        "issued": request.scales.issued_months(*inputs.reach_of_loads(*days)) if days else [],
         "form": form,
         "crumbs": [("Upload readings", reverse("readings-upload"))],
     }

@@ -2,6 +2,7 @@
 
 from datetime import date
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 from django import forms
@@ -10,12 +11,24 @@ from django.http.response import HttpResponseBase
 from django.shortcuts import redirect, render
 from django.urls import reverse
 
+from core.errors import Problem, Refusal
 from core.rulebook import rulebook
 from core.tables.numbers import NumberStyle
 from core.tables.times import parse_date
 from core.templatetags import figures
 from core.web.access import STAFF, Request, allow
-from core.web.forms import ParsedField, chosen, chosen_month, done, form_page, posted
+from core.web.forms import (
+    CorrectionForm,
+    DateField,
+    ParsedField,
+    chosen,
+    chosen_month,
+    correction_page,
+    done,
+    form_page,
+    posted,
+    reason_field,
+)
 from core.web.uploads import upload_page
 from metering.market_prices import market_prices
 from metering.services import prices
@@ -65,11 +78,19 @@ def day_prices(request: Request, day: date) -> HttpResponse:
             prices.ex_post_price, label, known.ex_post_usd_per_mwh.get((day, hour))
         )
 
+    has_prices = any(field.initial for field in form.fields.values())
+    if has_prices:
+        form.fields["reason"] = reason_field(required=False, help_text="For a price that you correct.")
+
     def save(data: dict[str, Any]) -> HttpResponse:
+        reason = data.pop("reason", "")
         # Only what was typed: a stored mean is shown rounded, and must not be saved back that way.
         typed = {name: price for name, price in data.items() if name in form.changed_data and price != ""}
         ex_post = {pacific(day, hour): typed[f"hour_{hour}"] for hour in hours if f"hour_{hour}" in typed}
-        loaded = prices.save_prices({day: typed["gas"]} if "gas" in typed else {}, ex_post, request.actor)
+        corrects = any(form.fields[name].initial for name in typed)
+        if corrects and not reason and "previewed" in request.POST:
+            raise Refusal(Problem("Say why a price on record is corrected.", column="reason"))
+        loaded = prices.save_prices({day: typed["gas"]} if "gas" in typed else {}, ex_post, request.actor, reason)
         return done(request, " ".join(loaded.changes) or "Nothing changed.", back)
 
     back = f"{reverse('prices')}?month={Month.of(day)}"
@@ -83,6 +104,25 @@ def day_prices(request: Request, day: date) -> HttpResponse:
         button="Save",
         cancel=back,
         wide=True,
+        preview=has_prices,
+        actions=[("Void them, or move them to another day", reverse("prices-void", args=[day]))] if has_prices else [],
+    )
+
+
+class VoidForm(CorrectionForm):
+    gas = forms.BooleanField(label="The gas price", initial=True, required=False)
+    ex_post = forms.BooleanField(label="The ex-post prices", initial=True, required=False)
+    move_to = DateField(label="They belong to this day", required=False, help_text="Leave it empty to void them.")
+
+
+@allow(STAFF)
+def void_prices(request: Request, day: date) -> HttpResponse:
+    return correction_page(
+        request,
+        VoidForm(*posted(request)),
+        partial(prices.void_prices, day),
+        f"{reverse('prices')}?month={Month.of(day)}",
+        title=f"Void or move the prices for {figures.weekday(day)}",
     )
 
 

@@ -12,7 +12,7 @@ from django.shortcuts import render
 from core.web.access import EVERYONE, Request, allow
 from core.web.downloads import streamed
 from core.web.forms import chosen_month, whole_number
-from enrollment.models import Membership
+from enrollment import timeline
 from enrollment.views.lookups import visible_sa
 from metering import corrections, exports, quality, store
 from metering.clocks import day_bounds, pacific_time
@@ -32,8 +32,7 @@ def latest_day(request: Request, sa_id: str) -> date | None:
 
 def day_is_visible(request: Request, sa_id: str) -> Callable[[date], bool]:
     """Tells a day with no readings from one whose readings are not this user's to see."""
-    held = list(Membership.visible_to(request.user).filter(sa=sa_id))
-    return lambda day: not request.user.is_aggregator or any(membership.touches(day, day) for membership in held)
+    return timeline.holds(request.user, sa_id)
 
 
 @allow(EVERYONE)
