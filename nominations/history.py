@@ -6,7 +6,7 @@ from datetime import date
 
 from django.db.models import QuerySet
 
-from enrollment.models import ServiceAgreement
+from enrollment.models import FactChange, ServiceAgreement
 from metering import store
 from metering.models import MeterDay
 from nominations.models import Event, Member, OtherEvent
@@ -19,9 +19,11 @@ from tariff.similar_days import days_read
 _FEW_SAS = 500
 
 
-def history_for(rules: RuleSet, sa_ids: Sequence[str], first_day: date, last_day: date) -> History:
+def history_for(
+    rules: RuleSet, sa_ids: Sequence[str], first_day: date, last_day: date, as_of: int | None = None
+) -> History:
     """Enough for these SAs' baselines on any day from `first_day` to `last_day`. The caller may see these SAs."""
-    return _history(MeterDay.unscoped.all(), sa_ids, first_day - rules.baseline.lookback_days * DAY, last_day)
+    return _history(MeterDay.unscoped.all(), sa_ids, first_day - rules.baseline.lookback_days * DAY, last_day, as_of)
 
 
 def history_of_events(rule_sets: Sequence[RuleSet], sa_ids: Sequence[str], days: Collection[date]) -> History:
@@ -31,21 +33,26 @@ def history_of_events(rule_sets: Sequence[RuleSet], sa_ids: Sequence[str], days:
     return _history(MeterDay.unscoped.filter(day__in=read), sa_ids, first_day, max(days))
 
 
-def _history(days: QuerySet[MeterDay], sa_ids: Sequence[str], first_day: date, last_day: date) -> History:
-    loads = store.hourly_loads(days, sa_ids, first_day, last_day)
+def _history(
+    days: QuerySet[MeterDay], sa_ids: Sequence[str], first_day: date, last_day: date, as_of: int | None = None
+) -> History:
+    loads = store.hourly_loads(days, sa_ids, first_day, last_day, as_of)
     return History(loads, [*_calls(sa_ids, first_day, last_day), *other_interruptions(sa_ids, first_day, last_day)])
 
 
 def _calls(sa_ids: Sequence[str], first_day: date, last_day: date) -> Iterator[Interruption]:
     events = Event.unscoped.filter(day__range=(first_day, last_day), cancelled_at=None)
     members = Member.unscoped.filter(nomination__in=events.values("nominations"))
-    called = defaultdict(list)
-    for nomination, sa_id in (members.filter(sa__in=sa_ids) if len(sa_ids) <= _FEW_SAS else members).values_list(
-        "nomination", "sa"
-    ):
-        called[nomination].append(sa_id)
+    members = members.filter(sa__in=sa_ids) if len(sa_ids) <= _FEW_SAS else members
+    called, closing = defaultdict(list), defaultdict(list)
+    for nomination, sa_id, closed_on in members.values_list("nomination", "sa", "closed_on"):
+        if closed_on:
+            closing[nomination].append((sa_id, closed_on))
+        else:
+            called[nomination].append(sa_id)
     for day, start_hour, nomination in events.values_list("day", "start_hour", "nominations"):
-        yield Interruption(day, start_hour, Verdict.CBP_EVENT, called.get(nomination, ()))
+        still_open = [sa_id for sa_id, closed_on in closing[nomination] if day < closed_on]
+        yield Interruption(day, start_hour, Verdict.CBP_EVENT, called[nomination] + still_open)
 
 
 def other_interruptions(sa_ids: Sequence[str], first_day: date, last_day: date) -> Iterator[Interruption]:
@@ -56,11 +63,19 @@ def other_interruptions(sa_ids: Sequence[str], first_day: date, last_day: date) 
 
 
 def touched_by(others: Sequence[OtherEvent], sa_ids: Sequence[str]) -> Iterator[tuple[OtherEvent, Sequence[str]]]:
-    enrolled = defaultdict(list)
+    """A program's event touches the SAs that were in it on that day."""
     programs = {other.program for other in others if not other.sa_id}
-    for program, sa_id in ServiceAgreement.unscoped.filter(other_program__in=programs).values_list(
-        "other_program", "pk"
+    changes = FactChange.unscoped.filter(fact="other_program")
+    always = ServiceAgreement.unscoped.filter(other_program__in=programs).exclude(pk__in=changes.values("sa"))
+    enrolled = defaultdict(list)
+    for program, sa_id in always.values_list("other_program", "pk"):
+        enrolled[program].append((sa_id, date.min, date.max))
+    for program, sa_id, since, until in changes.filter(value__in=programs).values_list(
+        "value", "sa", "effective_on", "until"
     ):
-        enrolled[program].append(sa_id)
+        enrolled[program].append((sa_id, since, until))
     for other in others:
-        yield other, [other.sa_id] if other.sa_id else sa_ids if other.program == OUTAGE else enrolled[other.program]
+        if other.sa_id or other.program == OUTAGE:
+            yield other, [other.sa_id] if other.sa_id else sa_ids
+        else:
+            yield other, [sa_id for sa_id, since, until in enrolled[other.program] if since <= other.day < until]

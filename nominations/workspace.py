@@ -14,9 +14,11 @@ from django.db.models.functions import Cast
 
 from core import bulk
 from core.rulebook import rulebook
-from enrollment.models import Aggregator
+from enrollment import timeline
+from enrollment.models import Aggregator, ServiceAgreement
 from nominations.candidates import candidates, portfolio_readiness, with_baselines
-from nominations.models import Draft, Submission
+from nominations.models import Draft, DraftGroup, Submission
+from nominations.standing import Prospect, prospect
 from tariff import deadlines, nominating
 from tariff.eligibility import options_open_to
 from tariff.months import Month, pacific_date
@@ -165,6 +167,14 @@ class Workspace:
         found = with_baselines(found, ready)
         held = self.aggregator.memberships.all()
         names = {row[0]: row for row in bulk.fetch(held, "sa", "sa__site_name", "sa__customer__name")}
+        if left := [sa_id for sa_id, candidate in found.items() if (candidate.last_day or today) < today]:
+            for sa in (
+                ServiceAgreement.unscoped.filter(pk__in=left)
+                .select_related("customer")
+                .prefetch_related("fact_changes")
+            ):
+                then = timeline.on(sa, found[sa.pk].last_day or today)
+                names[sa.pk] = sa.pk, then.site_name, then.customer.name
         obstacles = cache(partial(nominating.obstacles, self.rules, self.month))
         options = cache(partial(options_open_to, self.rules))
         return [
@@ -172,7 +182,7 @@ class Workspace:
                 *names[sa_id],
                 candidate := found[sa_id],
                 obstacles(candidate),
-                ready.usual_wh[sa_id] if candidate.approved_on <= today else 0,
+                ready.usual_wh[sa_id] if candidate.approved_on <= today <= (candidate.last_day or today) else 0,
                 options(candidate.facts.other_program),
             )
             for sa_id in sa_ids
@@ -229,11 +239,31 @@ class Workspace:
             name = " ".join(filter(None, parts))[:200]
             group = Group(stored_key(parts), name, option, product, zone, price or Decimal(0), rows=rows)
             if group.key in given:
-                group.given_name, group.given_kw = given[group.key].name, given[group.key].kw
+                group.given_name, group.given_kw = given[group.key].name, self._own_kw(given[group.key], zone)
             for row in rows:
                 row.group = group
             groups.append(group)
         return groups
+
+    def _own_kw(self, group: DraftGroup, zone: str) -> Decimal | None:
+        """Less the share of each SA that the group has lost since, other than by the aggregator's own edit."""
+        lost = {
+            sa_id
+            for sa_id in group.kw_given_for
+            if not (row := self.rows.get(sa_id))
+            or (row.settings.nominate and (row.obstacles or row.candidate.zone != zone))
+        }
+        members = (
+            tuple(Member(sa_id, Decimal(kw), False, True) for sa_id, kw in group.kw_given_for.items()) if lost else ()
+        )
+        if group.kw is None or not any(member.expected_kw for member in members):
+            return group.kw
+        rest = nominating.without(Nomination("", Option.DAY_OF, "", zone, group.kw, members), lost)
+        return rest.kw if rest else None
+
+    @cached_property
+    def prospect(self) -> Prospect | None:
+        return prospect(self.standing, self.now) if self.standing else None
 
     @cached_property
     def nominations(self) -> list[Nomination]:

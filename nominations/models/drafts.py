@@ -64,6 +64,7 @@ class DraftGroup(_Edited):
     key = models.CharField(max_length=16)
     name = models.CharField(max_length=200, blank=True)
     kw = kw_field(null=True)
+    kw_given_for = models.JSONField(default=dict)  # each member's expected kW at the time, by SA
 
     class Meta:
         constraints = [models.UniqueConstraint("draft", "key", name="one_draft_group_a_key")]

@@ -1,5 +1,4 @@
 from datetime import datetime
-from typing import Any
 
 from django.db import models
 from django.db.models import Q
@@ -10,7 +9,7 @@ from core.models import Scoped, User
 from enrollment.models import Aggregator, ServiceAgreement
 from nominations.models.submissions import Member, Nomination
 from tariff import terms
-from tariff.months import pacific
+from tariff.months import pacific, spoken
 
 OUTAGE = "OUTAGE"
 
@@ -31,6 +30,7 @@ class Event(Scoped):
     cancelled_at = models.DateTimeField(null=True)
     cancel_reason = models.TextField(blank=True)
     nominations = models.ManyToManyField(Nomination, related_name="events")
+    replaces = models.ForeignKey("self", models.PROTECT, null=True, related_name="replacements")
     trades_missing = models.ManyToManyField(Aggregator, related_name="+")
 
     def __str__(self) -> str:
@@ -41,10 +41,11 @@ class Event(Scoped):
 
     @classmethod
     def scope(cls, user: User) -> Q | None:
-        own: models.QuerySet[Any, Any] = (
-            Nomination.visible_to(user) if user.is_aggregator else Member.visible_to(user).values("nomination")
+        if user.is_customer:
+            return Q(pk__in=Member.visible_to(user).filter(Member.called(isnull=False)).values("nomination__events"))
+        return Q(
+            pk__in=cls.nominations.through.objects.filter(nomination__in=Nomination.visible_to(user)).values("event")
         )
-        return Q(pk__in=cls.nominations.through.objects.filter(nomination__in=own).values("event"))
 
     def as_terms(self) -> terms.Event:
         zones = frozenset(self.zones.split())
@@ -72,9 +73,13 @@ class Event(Scoped):
     def cause(self) -> str:
         return ", ".join(filter(None, ["Test" if self.test else "", self.get_trigger_display()]))
 
+    @property
+    def described(self) -> str:
+        return f"{self} on {spoken(self.day)}, {self.hours}, {self.where.replace('All', 'all')}"
+
     def status_at(self, now: datetime) -> str:
         if self.cancelled_at:
-            return "Cancelled"
+            return "Cancelled" if self.cancelled_at < self.start else "Voided"
         return "Upcoming" if now < self.start else "Under way" if now < self.end else "Ended"
 
 
@@ -97,6 +102,10 @@ class EventNotice(Scoped):
     def topic(self) -> str:
         """Marks this notice's mail in the outbox."""
         return f"event-notice-{self.pk}"
+
+    @property
+    def customers_topic(self) -> str:
+        return f"{self.topic}-customers"
 
 
 class OtherEvent(Scoped):

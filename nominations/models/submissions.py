@@ -2,12 +2,13 @@ from collections import defaultdict
 from typing import Any
 
 from django.db import models
-from django.db.models import Q
+from django.db.models import F, OuterRef, Q, Value
+from django.db.models.functions import Cast, Concat
 from django.urls import reverse
 
 from core.fields import MonthField
-from core.models import Scoped
-from enrollment.models import Aggregator, ServiceAgreement
+from core.models import Scoped, User
+from enrollment.models import Aggregator, FactChange, ServiceAgreement
 from tariff import terms
 
 
@@ -35,6 +36,10 @@ class Submission(Scoped):
     checked = models.BooleanField(default=False)  # at the deadline
     note = models.TextField(blank=True)
     kw = kw_field()
+    basis = models.ForeignKey("self", models.PROTECT, null=True, related_name="+")  # what the check worked it out from
+    terminated_on = models.DateField(null=True)
+    lacked_baselines = models.JSONField(default=list)  # the SAs that had none at the deadline
+    lacks_checked_at = models.BigIntegerField(null=True, db_index=True)  # a version of the inputs, if any SA lacked one
 
     class Meta:
         constraints = [
@@ -50,12 +55,14 @@ class Submission(Scoped):
 
     def as_terms(self) -> list[terms.Nomination]:
         members = defaultdict(list)
-        fields = "nomination", "sa", "expected_kw", "day_of_adjustment", "bundled"
+        fields = "nomination", "sa", "expected_kw", "day_of_adjustment", "bundled", "closed_on"
         for nomination_id, *member in self.members.order_by("sa").values_list(*fields):
             members[nomination_id].append(terms.Member(*member))
         nominations = sorted(self.nominations.all(), key=lambda nomination: nomination.name)
         return [
-            terms.Nomination(n.name, terms.Option(n.option), n.product, n.zone, n.kw, tuple(members[n.pk]))
+            terms.Nomination(
+                n.name, terms.Option(n.option), n.product, n.zone, n.kw, tuple(members[n.pk]), self.terminated_on
+            )
             for n in nominations
         ]
 
@@ -76,12 +83,15 @@ class Nomination(Scoped):
     def __str__(self) -> str:
         return self.name
 
+    def is_reached_by(self, event: terms.Event) -> bool:
+        option, terminated_on = terms.Option(self.option), self.submission.terminated_on
+        return event.reaches(terms.Nomination(self.name, option, self.product, self.zone, self.kw, (), terminated_on))
+
 
 class Member(Scoped):
-    """`bundled` is the SA's service for that month, so that a later change in the register moves no money."""
+    """`bundled` is the SA's service for that month. If `vouched`, its facts then passed, and are not on record."""
 
     aggregator_path = "submission__aggregator"
-    customer_path = "sa__customer"
 
     submission = models.ForeignKey(Submission, models.PROTECT, related_name="members", db_index=False)
     nomination = models.ForeignKey(Nomination, models.PROTECT, related_name="members")
@@ -89,12 +99,27 @@ class Member(Scoped):
     expected_kw = kw_field()
     day_of_adjustment = models.BooleanField()
     bundled = models.BooleanField()
+    closed_on = models.DateField(null=True)
+    vouched = models.BooleanField(default=False)
 
     class Meta:
         constraints = [models.UniqueConstraint("submission", "sa", name="one_nomination_an_sa")]
 
     def __str__(self) -> str:
         return self.sa_id
+
+    @classmethod
+    def scope(cls, user: User) -> Q | None:
+        first_day = Cast(
+            Concat(OuterRef("submission__month"), Value("-01"), output_field=models.TextField()), models.DateField()
+        )
+        return FactChange.held_by(user.party_id, first_day) if user.is_customer else super().scope(user)
+
+    @staticmethod
+    def called(**event: Any) -> Q:
+        """The members that events with these fields call. A later `values` reads the same events."""
+        still_open = Q(closed_on=None) | Q(closed_on__gt=F("nomination__events__day"))
+        return Q(**{f"nomination__events__{name}": value for name, value in event.items()}) & still_open
 
 
 class MonthCap(models.Model):

@@ -80,9 +80,20 @@ def save(
             [DraftGroup(key=key, name=name, kw=kw, **stamp) for key, (name, kw) in groups.items()],
             update_conflicts=True,
             unique_fields=["draft", "key"],
-            update_fields=["name", "kw", *_STAMP],
+            update_fields=["name", "kw", "kw_given_for", *_STAMP],
         )
+        if any(kw is not None for _, kw in groups.values()):
+            keep_members(workspace.redrawn())
         audit.record(by, "Draft edited", f"{workspace.month.label}: {summary}", aggregator=workspace.aggregator)
+
+
+def keep_members(workspace: Workspace) -> None:
+    """Notes the SAs for which each group's own kW stands, so that one that later drops out takes its share."""
+    for group in workspace.groups:
+        if group.given_kw is not None:
+            stored = DraftGroup.unscoped.get(draft=workspace.draft, key=group.key)
+            stored.kw_given_for |= {row.sa_id: str(row.settings.expected_kw) for row in group.rows}
+            stored.save(update_fields=["kw_given_for"])
 
 
 def edit_rows(workspace: Workspace, edits: Mapping[str, Mapping[str, Any]], page: Page, by: Actor) -> int:

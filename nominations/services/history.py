@@ -5,18 +5,17 @@ from collections.abc import Iterator
 from dataclasses import replace
 from decimal import Decimal
 
-from core import audit, inputs
+from core import audit, corrections, inputs
 from core.actor import Actor
 from core.errors import Problem, refuse_if
 from core.locks import in_turn
 from core.rulebook import rulebook
-from core.tables.rows import Loaded, Row, Sheet, read_rows
+from core.tables.rows import Loaded, Row, Sheet, disagreement, read_rows
 from core.tables.sources import Source
 from enrollment.models import Aggregator, Zone
-from enrollment.services.history import disagreement
 from enrollment.services.zones import zone_problem
 from nominations import columns
-from nominations.candidates import candidates
+from nominations.candidates import candidates, terminated_within
 from nominations.models import Event, MonthCap, Submission
 from nominations.services import event_notices, events, submitting
 from nominations.services.deadline import check_fixed_months
@@ -76,13 +75,14 @@ def _load_month(
     nominations = [_nomination(rules, some, portfolio, loaded, problems) for _, some in sorted(named.items())]
     in_order = [replace(n, members=tuple(sorted(n.members, key=lambda member: member.sa_id))) for n in nominations]
     if standing := aggregator.submissions.filter(month=month, standing=True).first():
-        if _as_submitted(standing.as_terms()) != _as_submitted(in_order):
+        versions = aggregator.submissions.filter(month=month, checked=True).order_by("-version")
+        if not any(_as_submitted(each.as_terms()) == _as_submitted(in_order) for each in (standing, *versions)):
             said = (
                 f"{aggregator.code} already has other nominations for {month.label}, and history cannot replace them."
             )
             problems.append(rows[0].problem("nomination", said))
         return 0
-    # An export gives `bundled` where the SA's facts have changed since that month, when they were checked.
+    # An export gives `bundled` where the SA's facts in that month, which passed then, are not on record.
     vouched = {row["sa_id"] for row in rows if row["bundled"] is not None}
     for nomination, breach in nominating.breaches(rules, month, nominations, portfolio, direct=aggregator.direct):
         some = named[nomination.name]
@@ -93,12 +93,19 @@ def _load_month(
     if over_cap := nominating.cap_breach(submitting.cap_kw(month), others_kw, Decimal(kw)):
         problems.append(rows[0].problem(over_cap.field, over_cap.message))
     if len(problems) == before:
-        submitting.store(aggregator, month, in_order, Submission.Source.HISTORY, by)
+        terminated_on = terminated_within(aggregator, month)
+        stands, _ = nominating.what_stands(
+            rules, month, in_order, portfolio, direct=aggregator.direct, terminated_on=terminated_on, vouched=vouched
+        )
+        submitting.store(aggregator, month, stands, Submission.Source.HISTORY, by, vouched=vouched)
     return len(nominations)
 
 
 def _as_submitted(nominations: list[terms.Nomination]) -> list[terms.Nomination]:
-    return [replace(n, members=tuple(replace(member, bundled=True) for member in n.members)) for n in nominations]
+    return [
+        replace(n, members=tuple(replace(m, bundled=True, closed_on=None) for m in n.members), terminated_on=None)
+        for n in nominations
+    ]
 
 
 def _nomination(
@@ -143,8 +150,9 @@ def load_events(sheet: Sheet, by: Actor, loaded: Loaded, problems: list[Problem]
     unmatched = defaultdict(list)
     for stored in Event.unscoped.filter(cancelled_at=None):
         unmatched[stored.as_terms()].append(stored)
+    taken_back, retracted = {e.as_terms() for e in Event.unscoped.exclude(cancelled_at=None)}, corrections.Retractions()
     others = [event for event, stored in unmatched.items() for _ in stored]
-    standing = {month: events.standing_nominations(month) for month in {Month.of(row["date"]) for row in sheet}}
+    standing = {month: events.could_stand(month) for month in {Month.of(row["date"]) for row in sheet}}
     created = []
     for row in sorted(sheet, key=lambda row: (row["date"], row.line)):
         event, month = _event(row), Month.of(row["date"])
@@ -152,9 +160,15 @@ def load_events(sheet: Sheet, by: Actor, loaded: Loaded, problems: list[Problem]
             problems.append(row.problem("trades_missing", f"There is no aggregator with the code “{unknown[0]}”."))
         elif unmatched[event]:
             stored, given = unmatched[event].pop(), [aggregators[code] for code in row["trades_missing"]]
+            given = [each for each in given if ("missing trade", stored.pk, each.pk) not in retracted]
             loaded.count(
                 events.set_trades_missing(stored, [*stored.trades_missing.all(), *given], by), "missing trade", "added"
             )
+        elif event in taken_back:
+            said = (
+                "was cancelled, voided or corrected, and is not brought back. To reinstate it, correct it on its page."
+            )
+            loaded.notes.append(f"{row.file}, line {row.line}: this event {said}")
         elif rules := _rules(book, month, row, "date", problems):
             if found := events.tariff_breaches(rules, event, others, standing[month]):
                 problems += [row.problem(breach.field, breach.message) for breach in found]
@@ -164,7 +178,7 @@ def load_events(sheet: Sheet, by: Actor, loaded: Loaded, problems: list[Problem]
             created[-1].trades_missing.set([aggregators[code] for code in row["trades_missing"]])
     for month in {event.month for event in created}:
         submitting.link_events(month)
-        inputs.changed()
+        inputs.changed(*inputs.reach_of_loads(month.first_day, month.last_day))
     loaded.count(len(created), "event", "added")
     return created
 
@@ -200,15 +214,18 @@ def load_past_events(source: Source, by: Actor) -> Loaded:
 
 @in_turn()
 def load_missing_trades(source: Source, by: Actor) -> Loaded:
-    sheet, changed = read_rows(source, columns.MISSING_TRADES), 0
+    sheet, changed, retracted = read_rows(source, columns.MISSING_TRADES), 0, corrections.Retractions()
     for row in sheet:
         found = Event.unscoped.filter(day=row["date"], option=row["option"], product=row["product"], cancelled_at=None)
         calling = found.filter(nominations__submission__aggregator__code=row["aggregator"]).distinct()
         if not calling:
             sheet.problems.append(row.problem("date", f"No such event called {row['aggregator']} on this day."))
         for event in calling:
-            missing = [*event.trades_missing.all(), Aggregator.unscoped.get(code=row["aggregator"])]
-            changed += events.set_trades_missing(event, missing, by)
+            aggregator = Aggregator.unscoped.get(code=row["aggregator"])
+            if ("missing trade", event.pk, aggregator.pk) not in retracted:
+                changed += events.set_trades_missing(event, [*event.trades_missing.all(), aggregator], by)
+            elif aggregator not in event.trades_missing.all():
+                sheet.notes.append(f"Line {row.line}: this trade has since been recorded as received, and stays so.")
     refuse_if(sheet.problems)
     loaded = Loaded(notes=sheet.notes)
     loaded.count(changed, "missing trade", "recorded")

@@ -1,7 +1,8 @@
 """Submitting a month's nominations, under the utility's cap."""
 
 import secrets
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
+from datetime import datetime
 from decimal import Decimal
 
 from core import audit, bulk, inputs, mail
@@ -11,8 +12,9 @@ from core.locks import in_turn
 from core.rulebook import rulebook
 from core.templatetags.figures import counted, number
 from enrollment.models import Aggregator
+from nominations import standing
 from nominations.models import Draft, Event, Member, MonthCap, Nomination, Submission
-from nominations.services.drafts import Page, check_open, lay_out
+from nominations.services.drafts import Page, check_open, keep_members, lay_out
 from nominations.workspace import NO_KW, Workspace
 from tariff import deadlines, nominating, terms
 from tariff.months import Month, spoken
@@ -25,6 +27,8 @@ def store(
     source: str,
     by: Actor,
     note: str = "",
+    basis: Submission | None = None,
+    vouched: Container[str] = (),
 ) -> Submission:
     """Saves checked nominations as the version that stands."""
     earlier = aggregator.submissions.filter(month=month)
@@ -37,6 +41,8 @@ def store(
         submitted_by=str(by),
         checked=source != Submission.Source.AGGREGATOR,
         note=note,
+        basis=basis,
+        terminated_on=nominations[0].terminated_on if nominations else None,
         kw=sum((nomination.kw for nomination in nominations), NO_KW),
     )
     rows = Nomination.unscoped.bulk_create(
@@ -44,29 +50,30 @@ def store(
         for n in nominations
     )
     members = [
-        (row.pk, member.sa_id, member.expected_kw, member.day_of_adjustment, member.bundled)
+        (row.pk, m.sa_id, m.expected_kw, m.day_of_adjustment, m.bundled, m.closed_on, m.sa_id in vouched)
         for row, nomination in zip(rows, nominations, strict=True)
-        for member in nomination.members
+        for m in nomination.members
     ]
-    fields = "nomination", "sa", "expected_kw", "day_of_adjustment", "bundled"
+    fields = "nomination", "sa", "expected_kw", "day_of_adjustment", "bundled", "closed_on", "vouched"
     bulk.insert(Member, fields, members, submission=submission.pk)
     link_events(month)
     if submission.checked:
-        inputs.changed()
+        inputs.changed(*inputs.reach_of_loads(month.first_day, month.last_day))
     return submission
 
 
 def link_events(month: Month) -> None:
     """Records which standing nominations each of the month's events calls."""
-    standing = list(Nomination.unscoped.filter(submission__month=month, submission__standing=True))
+    stand = Nomination.unscoped.filter(submission__month=month, submission__standing=True).select_related("submission")
     for event in Event.unscoped.filter(month=month):
         call = event.as_terms()
-        event.nominations.set([n for n in standing if call.calls(n.option, n.product, n.zone)])
+        event.nominations.set([nomination for nomination in stand if nomination.is_reached_by(call)])
 
 
-def nominated_kw(month: Month, leaving_out: Aggregator | None = None) -> Decimal:
-    standing = Submission.unscoped.filter(month=month, standing=True).exclude(aggregator=leaving_out)
-    return sum(standing.values_list("kw", flat=True), NO_KW)
+def nominated_kw(month: Month, leaving_out: Aggregator | None = None, now: datetime | None = None) -> Decimal:
+    """With `now`, only what would stand if the deadline were then."""
+    last = Submission.unscoped.filter(month=month, standing=True).exclude(aggregator=leaving_out)
+    return sum((standing.prospect(each, now).kw if now and not each.checked else each.kw for each in last), NO_KW)
 
 
 def cap_kw(month: Month) -> Decimal | None:
@@ -79,7 +86,8 @@ def obstacles_to_submitting(workspace: Workspace) -> list[str]:
         found.append("No SA is nominated yet.")
     if workspace.nominations and not aggregator.has_agreement_on(month.first_day):
         found.append(f"{aggregator} has no agreement ({aggregator.agreement_form}) in effect for {month.label}.")
-    if breach := nominating.cap_breach(cap_kw(month), nominated_kw(month, aggregator), workspace.kw):
+    others_kw = NO_KW if (cap := cap_kw(month)) is None else nominated_kw(month, aggregator, workspace.now)
+    if breach := nominating.cap_breach(cap, others_kw, workspace.kw):
         found.append(breach.message)
     return found
 
@@ -95,9 +103,10 @@ def submit(workspace: Workspace, by: Actor, reviewed: str | None = None) -> Subm
         aggregator.refresh_from_db()
         refuse_if(obstacles_to_submitting(workspace))
         Draft.unscoped.filter(aggregator=aggregator, month=month).update(submitted_revision=workspace.revision)
-        standing = aggregator.submissions.filter(month=month, standing=True).first()
-        if standing and standing.as_terms() == nominations:
-            return standing
+        keep_members(workspace)
+        last = aggregator.submissions.filter(month=month, standing=True).first()
+        if last and last.as_terms() == nominations:
+            return last
         submission = store(aggregator, month, nominations, Submission.Source.AGGREGATOR, by)
         total = f"{counted(len(nominations), 'nomination')}, {number(submission.kw)} kW"
         audit.record(by, "Nominations submitted", f"Receipt {submission}: {total}.", aggregator=aggregator)
@@ -132,7 +141,7 @@ def set_cap(month: Month, kw: Decimal | None, by: Actor) -> None:
         raise Refusal(f"Nominations for {month.label} are fixed, so a cap can no longer bind.")
     MonthCap.objects.filter(month=month).delete()
     if kw is not None:
-        if kw < (total := nominated_kw(month)):
+        if kw < (total := nominated_kw(month, now=by.now)):
             raise Refusal(Problem(f"{number(total)} kW is already nominated, and a cap cannot undo that.", column="kw"))
         MonthCap.objects.create(month=month, kw=kw)
     audit.record(by, "Cap set", f"{month.label}: {'no cap' if kw is None else f'{number(kw)} kW'}.")

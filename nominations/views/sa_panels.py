@@ -20,6 +20,8 @@ def _baseline_problems(request: Request, sa_ids: list[str]) -> dict[str, str]:
         sas = sas.filter(
             pk__in=Membership.visible_to(request.user).filter(Membership.touching(request.today, None)).values("sa")
         )
+    elif request.user.is_customer:
+        sas = sas.filter(customer=request.user.party_id)
     visible = list(sas.values_list("pk", flat=True))
     return dict.fromkeys(visible, "") | readiness(rulebook().for_day(request.today), visible, request.today).problems
 

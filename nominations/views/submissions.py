@@ -16,11 +16,13 @@ from core.rulebook import rulebook
 from core.web.access import AGGREGATORS, STAFF, Request, allow
 from core.web.forms import chosen_month, done, form_page, posted
 from core.web.lists import Search, Shown, choice_filter, list_page, number_column
+from enrollment import timeline
 from enrollment.forms import zone_choices
 from enrollment.views.lookups import AggregatorFilter
 from nominations.forms import CapForm
 from nominations.models import Draft, Member, Nomination, Submission
 from nominations.services import deadline, submitting
+from nominations.standing import prospect
 from tariff import deadlines
 from tariff.months import Month
 from tariff.terms import Option
@@ -50,7 +52,11 @@ def _own_months(request: Request) -> HttpResponse:
             if month in drafts
             else state
         )
-        rows.append((month, deadlines.nominations_due(rules, month), fixed, state, standing.get(month)))
+        kw = None
+        if submission := standing.get(month):
+            kw = submission.kw if submission.checked else prospect(submission, request.now).kw
+            state = "Partial: SAs would leave" if state == "Submitted" and kw != submission.kw else state
+        rows.append((month, deadlines.nominations_due(rules, month), kw, state, submission))
     actions = [(f"Open {upcoming.label}", reverse("workspace", args=[upcoming]))]
     return render(request, "nominations/months.html", {"title": "Nominations", "rows": rows, "actions": actions})
 
@@ -84,6 +90,7 @@ def _all_of_a_month(request: Request) -> HttpResponseBase:
         if (option, product) in offers:
             by_zone[zone][option, product] += kw
     submitted = Submission.visible_to(request.user).filter(month=month).values("aggregator")
+    unchecked = Submission.visible_to(request.user).filter(month=month, standing=True, checked=False)
     return list_page(
         request,
         f"Nominations for {month.label}",
@@ -101,7 +108,8 @@ def _all_of_a_month(request: Request) -> HttpResponseBase:
         fixed=deadlines.is_fixed(rules, month, request.now),
         offers=offers,
         by_zone=[(zone, list(kws.values()), sum(kws.values())) for zone, kws in by_zone.items()],
-        total=submitting.nominated_kw(month),
+        total=submitting.nominated_kw(month, now=request.now),
+        losing=[(each, stands) for each in unchecked if (stands := prospect(each, request.now)).failing],
         cap=submitting.cap_kw(month),
         silent=deadline.expected_to_nominate(month).exclude(pk__in=submitted)
         if month.number in rules.calendar.months
@@ -131,14 +139,14 @@ def set_cap(request: Request, month: Month) -> HttpResponse:
 
 class MemberTable(tables.Table):
     sa_id = tables.Column("SA number", order_by="sa", linkify=("sa", [tables.A("sa_id")]))
-    site = tables.Column("Site", accessor="sa__site_name")
+    site = tables.Column("Site")
     nomination = tables.Column("Nomination", accessor="nomination__name")
     expected_kw = number_column("Expected kW")
     day_of_adjustment = Shown(lambda elected: "Yes" if elected else "No", "Day-of adjustment")
 
 
 class MemberFilters(django_filters.FilterSet):
-    q = Search("sa__sa_id", "sa__site_name", "nomination__name", placeholder="SA, site or nomination")
+    q = Search("sa__sa_id", "site", "nomination__name", placeholder="SA, site or nomination")
 
 
 @allow(AGGREGATORS, STAFF)
@@ -150,9 +158,9 @@ def receipt(request: Request, pk: int) -> HttpResponseBase:
         request,
         f"Receipt {submission}",
         MemberTable,
-        Member.visible_to(request.user)
+        timeline.with_names(Member.visible_to(request.user), request.user)
         .filter(submission=submission)
-        .select_related("sa", "nomination")
+        .select_related("nomination")
         .order_by("nomination", "sa"),
         MemberFilters,
         empty="This version nominates nothing.",
@@ -163,6 +171,7 @@ def receipt(request: Request, pk: int) -> HttpResponseBase:
         .select_related("aggregator")
         .order_by("-version"),
         fixed=fixed,
+        prospect=submission.standing and not submission.checked and prospect(submission, request.now),
         due=deadlines.nominations_due(rules, month),
         crumbs=[("Nominations", f"{reverse('nominations')}?month={month}")],
         actions=[("Amend", reverse("workspace", args=[month]))] if request.user.is_manager and not fixed else [],
