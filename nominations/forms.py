@@ -4,9 +4,10 @@ from django import forms
 
 from core.tables import values
 from core.templatetags import figures
-from core.web.forms import DateField, ParsedField, kw_field
+from core.web.forms import CorrectionForm, DateField, ParsedField, kw_field
 from enrollment.forms import zone_choices
 from nominations import columns
+from nominations.models import Event
 from nominations.models.events import OUTAGE
 from nominations.workspace import Row, Workspace
 from tariff import terms
@@ -155,6 +156,20 @@ class EventForm(forms.Form):
             )
             for product in data["products"]
         ]
+
+
+class EventCorrectionForm(EventForm):
+    def __init__(self, *args: Any, rules: RuleSet, event: Event) -> None:
+        initial = {"date": event.day, "start": event.start_hour, "end": event.end_hour, "zones": event.zones.split()}
+        initial |= {"option": event.option, "products": [event.product], "trigger": event.trigger, "test": event.test}
+        super().__init__(*args, rules=rules, initial=initial)
+        self.fields["products"].help_text = ""
+        self.fields |= CorrectionForm().fields
+
+    def clean_products(self) -> list[str]:
+        if len(self.cleaned_data["products"]) > 1:
+            raise forms.ValidationError("An event has one product. Call or record another for the rest.")
+        return self.cleaned_data["products"]
 
 
 class OtherEventForm(forms.Form):

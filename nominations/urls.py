@@ -23,6 +23,7 @@ urlpatterns = [
     path("events/trades/", events.upload_trades, name="trades-upload"),
     path("events/<id:pk>/", events.event_page, name="event"),
     path("events/<id:pk>/cancel/", events.cancel_event, name="event-cancel"),
+    path("events/<id:pk>/correct/", events.correct_event, name="event-correct"),
     path("events/<id:pk>/trades/", events.missing_trades, name="event-trades"),
     path("events/<id:pk>/acknowledge/", events.acknowledge, name="acknowledge"),
     path("events/<id:pk>/tell-customers/", events.tell_customers, name="tell-customers"),

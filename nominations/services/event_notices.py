@@ -9,8 +9,10 @@ from core.locks import in_turn
 from core.models import Party, User
 from core.rulebook import rulebook
 from core.templatetags.figures import number
-from enrollment.models import Aggregator
+from enrollment import timeline
+from enrollment.models import Aggregator, Customer
 from nominations.models import CalendarFeed, Event, EventNotice, Member, Nomination
+from tariff.months import Month
 
 TEXT_LENGTH = 160
 
@@ -41,8 +43,10 @@ def _text(notice: EventNotice, word: str, by: Actor) -> None:
 def announce(event: Event, described: str, by: Actor) -> None:
     also_suppliers = rulebook().for_month(event.month).events.aggregator_tells_suppliers
     for aggregator, nominations in _by_aggregator(event).items():
+        if event.notices.filter(aggregator=aggregator).exists():
+            continue
         called = "\n".join(f"- {nomination.name}: {number(nomination.kw)} kW" for nomination in nominations)
-        if event.called_at is None:
+        if event.called_at is None or event.end <= by.now:
             said = f"The utility recorded a past event. {described}. It settles as any other.\n{called}"
             mail.notify(aggregator, f"Recorded: {described}", said, event.get_absolute_url(), by)
             continue
@@ -53,12 +57,30 @@ def announce(event: Event, described: str, by: Actor) -> None:
         _text(notice, "EVENT", by)
 
 
+def announce_to_newly_called(month: Month, by: Actor) -> None:
+    """A nomination whose drop is undone is called by the events that are still ahead."""
+    for event in Event.unscoped.filter(month=month, cancelled_at=None).exclude(called_at=None):
+        if by.now < event.end:
+            announce(event, event.described, by)
+
+
 def announce_cancellation(event: Event, described: str, by: Actor) -> None:
-    for notice in event.notices.select_related("aggregator"):
-        said = f"The utility cancelled this event: {described}.\nReason: {event.cancel_reason}"
-        mail.notify(
-            notice.aggregator, f"Cancelled: {described}", said, event.get_absolute_url(), by, topic=notice.topic
-        )
+    """What is still unsent of the event's notices is withdrawn. Once it has ended, no pager or customer is troubled."""
+    word, notices = event.status_at(by.now), list(event.notices.select_related("aggregator"))
+    said = f"The utility {word.lower()} this event: {described}.\nReason: {event.cancel_reason}"
+    mail.withdraw(
+        [topic for notice in notices for topic in (notice.topic, notice.customers_topic)],
+        f"The event was {word.lower()}.",
+    )
+    called = _by_aggregator(event)
+    for aggregator in called:
+        audit.record(by, f"Event {word.lower()}", said, aggregator=aggregator)
+    for aggregator in called.keys() - {notice.aggregator for notice in notices}:
+        mail.notify(aggregator, f"{word}: {described}", said, event.get_absolute_url(), by)
+    for notice in notices:
+        mail.notify(notice.aggregator, f"{word}: {described}", said, event.get_absolute_url(), by, topic=notice.topic)
+        if event.end <= by.now:
+            continue
         _text(notice, "CANCELLED", by)
         if notice.customers_told_at:
             _tell_customers(
@@ -90,14 +112,18 @@ def tell_customers(notice: EventNotice, by: Actor) -> list[Party]:
 
 def _tell_customers(notice: EventNotice, subject: str, news: str, by: Actor) -> list[Party]:
     event, sites = notice.event, defaultdict(list)
-    members = Member.unscoped.filter(nomination__events=event, submission__aggregator=notice.aggregator_id)
-    for member in members.select_related("sa__customer").order_by("sa"):
-        sites[member.sa.customer].append(f"- {member.sa}")
+    members = Member.unscoped.filter(Member.called(pk=event.pk), submission__aggregator=notice.aggregator_id)
+    for member in members.select_related("sa__customer").prefetch_related("sa__fact_changes").order_by("sa"):
+        sa = timeline.on(member.sa, event.day)
+        sites[sa.customer_id].append(f"- {sa}")
+    customers = Customer.unscoped.in_bulk(sites)
     when = f"{event.day:%A, %B} {event.day.day}, {event.hours}"
-    for customer, lines in sites.items():
+    for pk, lines in sites.items():
         said = "\n".join([f"From {notice.aggregator}: the Capacity Bidding Program event on {when} {news} at:", *lines])
-        mail.notify(customer, f"{subject} on {when}", said, event.get_absolute_url(), by)
-    return list(sites)
+        mail.notify(
+            customers[pk], f"{subject} on {when}", said, event.get_absolute_url(), by, topic=notice.customers_topic
+        )
+    return [customers[pk] for pk in sites]
 
 
 @in_turn()

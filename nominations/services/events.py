@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 
-from core import audit, inputs
+from core import audit, corrections, inputs
 from core.actor import Actor
 from core.errors import Problem, Refusal, refuse_if
 from core.locks import in_turn
@@ -12,12 +12,12 @@ from core.rulebook import rulebook
 from core.templatetags.figures import moment
 from enrollment.models import Aggregator, Zone
 from enrollment.services.zones import zone_problem
-from nominations.models import Event, Nomination
+from nominations.models import Event, Nomination, Submission
 from nominations.services import event_notices
 from nominations.services.deadline import check_fixed_months
 from nominations.services.submitting import link_events
 from tariff import calling, deadlines, terms
-from tariff.months import Month, pacific, spoken
+from tariff.months import Month, pacific
 from tariff.rules import RuleSet
 from tariff.terms import Breach
 
@@ -47,6 +47,12 @@ def standing_nominations(month: Month) -> list[Nomination]:
     return list(standing.select_related("submission__aggregator").order_by("submission__aggregator__code", "name"))
 
 
+def could_stand(month: Month) -> list[Nomination]:
+    """An event's limits bind a nomination that the check dropped too, since its drop may be undone."""
+    bases = Submission.unscoped.filter(month=month, standing=True).values("basis")
+    return [*standing_nominations(month), *Nomination.unscoped.filter(submission__in=bases)]
+
+
 def events_of_year(year: int) -> list[terms.Event]:
     return [event.as_terms() for event in Event.unscoped.filter(day__year=year, cancelled_at=None)]
 
@@ -65,8 +71,8 @@ def tariff_breaches(
     return found
 
 
-def plan(events: Sequence[terms.Event], trigger: str, by: Actor, *, past: bool) -> Plan:
-    """The events differ only in their product."""
+def plan(events: Sequence[terms.Event], trigger: str, by: Actor, *, past: bool, noticed: bool = False) -> Plan:
+    """The events differ only in their product. If `noticed`, an earlier notice covers them."""
     check_fixed_months(by)
     month = Month.of(events[0].day)
     rules, standing, others = rulebook().for_month(month), standing_nominations(month), events_of_year(month.year)
@@ -81,8 +87,8 @@ def plan(events: Sequence[terms.Event], trigger: str, by: Actor, *, past: bool) 
             Breach("trigger", f"An event that is not a test needs a trigger of rule set {rules.name}: {named}.")
         )
     for event in events:
-        result.breaches += tariff_breaches(rules, event, others, standing)
-        called = [n for n in standing if event.calls(n.option, n.product, n.zone)]
+        result.breaches += tariff_breaches(rules, event, others, could_stand(month))
+        called = [n for n in standing if n.is_reached_by(event)]
         for nomination in called:
             used = calling.hours_called(others, month, nomination.option, nomination.product, nomination.zone)
             result.called.append(Called(nomination, used, rules.products.event_hours_a_month - used - len(event.hours)))
@@ -92,7 +98,8 @@ def plan(events: Sequence[terms.Event], trigger: str, by: Actor, *, past: bool) 
             )
     if not result.called:
         result.breaches.append(Breach("products", "No nomination matches, so the event would call nobody."))
-    _check_time(rules, events[0], by, past, result)
+    if not noticed:
+        _check_time(rules, events[0], by, past, result)
     result.breaches = list(dict.fromkeys(result.breaches))
     return result
 
@@ -117,7 +124,11 @@ def create(event: terms.Event, **fields: object) -> Event:
 
 
 def describe(event: Event) -> str:
-    return f"{event} on {spoken(event.day)}, {event.hours}, {event.where.replace('All', 'all')}"
+    return event.described
+
+
+def _changed(event: Event) -> None:
+    inputs.changed(*inputs.reach_of_loads(event.day, event.day))
 
 
 @in_turn()
@@ -128,7 +139,7 @@ def call(events: Sequence[terms.Event], trigger: str, by: Actor, *, past: bool =
     products = {called.nomination.product for called in planned.called}
     created = [create(e, trigger=trigger, called_at=None if past else by.now) for e in events if e.product in products]
     link_events(created[0].month)
-    inputs.changed()
+    _changed(created[0])
     for event in created:
         audit.record(by, "Past event recorded" if past else "Event called", f"{describe(event)}.")
         event_notices.announce(event, describe(event), by)
@@ -142,11 +153,63 @@ def cancel(event: Event, reason: str, by: Actor) -> None:
         raise Refusal(
             f"Only an event that has not started can be cancelled. This one is: {event.status_at(by.now).lower()}."
         )
+    void(event, reason, by)
+
+
+def _strike(event: Event, reason: str, by: Actor) -> None:
+    check_fixed_months(by)
+    event.refresh_from_db()
+    if event.cancelled_at:
+        raise Refusal(f"This event is already {event.status_at(by.now).lower()}.")
     event.cancelled_at, event.cancel_reason = by.now, reason
     event.save()
-    inputs.changed()
-    audit.record(by, "Event cancelled", f"{describe(event)}: {reason}")
-    event_notices.announce_cancellation(event, describe(event), by)
+    _changed(event)
+
+
+@in_turn()
+def void(event: Event, reason: str, by: Actor) -> str:
+    """At any stage. It is not settled, uses no hours, and leaves its day free to be a similar day."""
+    _strike(event, reason, by)
+    word = event.status_at(by.now).lower()
+    said = f"The {event.described} is {word}."
+    audit.record(by, f"Event {word}", corrections.with_reason(said, reason))
+    event_notices.announce_cancellation(event, event.described, by)
+    return said
+
+
+def _is_within(new: terms.Event, old: terms.Event) -> bool:
+    same = (new.day, new.option, new.product) == (old.day, old.option, old.product)
+    return same and set(new.hours) <= set(old.hours) and (not old.zones or frozenset() < new.zones <= old.zones)
+
+
+@in_turn()
+def correct(event: Event, to: terms.Event, trigger: str, reason: str, by: Actor) -> Event:
+    """Voids the event, unless that is done, and puts another in its place. Only a wider call needs notice anew."""
+    event.refresh_from_db()
+    if event.replacements.exists():
+        raise Refusal("This event has already been corrected. Correct the one that replaced it.")
+    if was_live := not event.cancelled_at:
+        if (to, trigger) == (event.as_terms(), event.trigger):
+            raise Refusal("The event already says all of this.")
+        _strike(event, reason, by)
+    started = by.now >= pacific(to.day, to.start_hour)
+    noticed = was_live and bool(event.called_at) and _is_within(to, event.as_terms())
+    breaches = plan([to], trigger, by, past=started, noticed=noticed).breaches
+    refuse_if(Problem(breach.message, column=breach.field) for breach in breaches)
+    called_at = (
+        event.called_at if noticed or (started and was_live and to.day == event.day) else None if started else by.now
+    )
+    new = create(to, trigger=trigger, called_at=called_at, replaces=event)
+    new.trades_missing.set(event.trades_missing.all())
+    link_events(new.month)
+    _changed(new)
+    audit.record(
+        by, "Event corrected", corrections.with_reason(f"The {event.described} becomes: {new.described}.", reason)
+    )
+    if was_live:
+        event_notices.announce_cancellation(event, event.described, by)
+    event_notices.announce(new, new.described, by)
+    return new
 
 
 @in_turn()
@@ -155,7 +218,9 @@ def set_trades_missing(event: Event, aggregators: Iterable[Aggregator], by: Acto
     before, after = set(event.trades_missing.all()), set(aggregators)
     event.trades_missing.set(after)
     for aggregator in before ^ after:
-        inputs.changed()
+        inputs.changed(event.day, event.day)
+        if aggregator not in after:
+            corrections.retract("missing trade", event.pk, aggregator.pk)
         action = "Trade recorded as missing" if aggregator in after else "Trade recorded as received"
         audit.record(by, action, f"{describe(event)}.", aggregator=aggregator)
     return len(before ^ after)

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 
-from core import audit, inputs
+from core import audit, corrections, inputs
 from core.actor import Actor
-from core.errors import Problem, refuse_if
+from core.errors import Problem, Refusal, refuse_if
 from core.locks import in_turn
 from core.tables.rows import Loaded, Row, read_rows
 from core.tables.sources import Source
@@ -15,6 +15,7 @@ from nominations import columns
 from nominations.history import touched_by
 from nominations.models import Member, OtherEvent
 from nominations.models.events import OUTAGE
+from nominations.services.deadline import check_fixed_months
 from tariff.months import Month
 
 
@@ -22,18 +23,21 @@ def add_rows(rows: list[Row], by: Actor, loaded: Loaded, problems: list[Problem]
     fields = "day", "start_minute", "end_minute", "program", "sa_id"
     stored = set(OtherEvent.unscoped.values_list(*fields))
     known = ServiceAgreement.unscoped.only("pk").in_bulk([row["sa_id"] for row in rows if row["sa_id"]])
-    new = []
+    new, retracted = [], corrections.Retractions()
+    check_fixed_months(by)  # a deadline that has passed is judged on what was known at it
     for row in rows:
         values = row["date"], row["start"], row["end"], row["program"], row["sa_id"] or None
         if not row["start"] < row["end"] <= 24 * 60:
             problems.append(row.problem("end", "It must end after it starts, and on the same day."))
         elif row["sa_id"] and row["sa_id"] not in known:
             problems.append(row.problem("sa_id", f"SA {row['sa_id']} is not in the register."))
+        elif values not in stored and row.file and ("other event", *values) in retracted:
+            loaded.notes.append(f"{row.file}, line {row.line}: this was removed, and is not brought back.")
         elif values not in stored:
             stored.add(values)
             new.append(OtherEvent(**dict(zip(fields, values, strict=True))))
     if OtherEvent.unscoped.bulk_create(new):
-        inputs.changed()
+        inputs.changed(*inputs.reach_of_loads(min(each.day for each in new), max(each.day for each in new)))
         audit.record(by, "Other events recorded", "; ".join(map(str, new)))
     loaded.count(len(new), "other event", "added")
 
@@ -47,14 +51,20 @@ def record(rows: list[Row], by: Actor, problems: list[Problem]) -> Loaded:
 
 def load_other_events(source: Source, by: Actor) -> Loaded:
     sheet = read_rows(source, columns.OTHER_EVENTS)
-    return Loaded(record(sheet.rows, by, sheet.problems).changes, sheet.notes)
+    loaded = record(sheet.rows, by, sheet.problems)
+    return Loaded(loaded.changes, sheet.notes + loaded.notes)
 
 
 @in_turn()
-def remove(other: OtherEvent, by: Actor) -> None:
-    audit.record(by, "Other event removed", f"{other}.")
-    other.delete()
-    inputs.changed()
+def remove(other: OtherEvent, by: Actor, reason: str = "") -> str:
+    check_fixed_months(by)
+    if not OtherEvent.unscoped.filter(pk=other.pk).delete()[0]:
+        raise Refusal("This has already been removed.")
+    said = f"Removed: {other}."
+    audit.record(by, "Other event removed", corrections.with_reason(said, reason) if reason else said)
+    corrections.retract("other event", other.day, other.start_minute, other.end_minute, other.program, other.sa_id)
+    inputs.changed(*inputs.reach_of_loads(other.day, other.day))
+    return said
 
 
 @dataclass(frozen=True, order=True)
@@ -70,7 +80,7 @@ class Overlap:
 def overlaps(month: Month) -> Iterator[Overlap]:
     others = list(OtherEvent.unscoped.filter(day__range=(month.first_day, month.last_day)).exclude(program=OUTAGE))
     for other, sa_ids in touched_by(others, []):
-        called = Member.unscoped.filter(nomination__events__day=other.day, nomination__events__cancelled_at=None)
+        called = Member.unscoped.filter(Member.called(day=other.day, cancelled_at=None))
         touched = set(sa_ids)
         for sa_id, start, end in called.values_list(
             "sa", "nomination__events__start_hour", "nomination__events__end_hour"

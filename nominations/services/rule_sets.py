@@ -1,5 +1,6 @@
 """Rule sets that staff add, for months that are not yet fixed."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from django.urls import reverse
@@ -13,6 +14,7 @@ from core.models import StaffRuleSet
 from core.rulebook import rulebook
 from enrollment.models import Aggregator
 from tariff import deadlines
+from tariff.describe import describe
 from tariff.months import Month
 from tariff.rulebook import RuleBook
 from tariff.rules import RuleSet
@@ -52,6 +54,19 @@ def clash(book: RuleBook, rules: RuleSet, replacing: str = "") -> Problem | None
     return None
 
 
+def differences(before: RuleSet, after: RuleSet) -> list[str]:
+    was = {rule.name: rule.value.splitlines() for rule in describe(before)}
+    said = []
+    for rule in describe(after):
+        old, new = was[rule.name], rule.value.splitlines()
+        if old != new:
+            gone, come = ("; ".join(x for x in some if x not in rest) for some, rest in ((old, new), (new, old)))
+            said.append(f"{rule.name}: from “{gone}” to “{come}”.")
+    if before.name == after.name and first_month(before) != (month := first_month(after)) and month:
+        said.append(f"It now starts with {month.label}.")
+    return said or [f"No rule differs from rule set {before.name}."]
+
+
 def _check_unlocked(name: str, by: Actor) -> None:
     if is_locked(rulebook().named(name), by):
         raise Refusal(f"Rule set {name} is filed, or a fixed month uses it, so it cannot change. Add a later one.")
@@ -70,9 +85,14 @@ def save(definition: dict[str, Any], by: Actor, replacing: str = "") -> RuleSet:
         )
     if problem := clash(book, rules, replacing):
         raise Refusal(problem)
+    before = book.named(replacing) if replacing else book.for_month(month)
     StaffRuleSet.objects.filter(name=replacing).delete()
     StaffRuleSet.objects.create(name=rules.name, definition=rules.model_dump_json())
-    _announce("changed" if replacing else "added", rules.name, month, by)
+    if (first_open := deadlines.first_unfixed_month(book, by.now)) != deadlines.first_unfixed_month(rulebook(), by.now):
+        said = f"With this change, the deadline for {first_open.label} would already have passed."
+        raise Refusal(Problem(said, column="month"))
+    since = min(month, first_month(before) or month) if replacing else month
+    _announce("changed" if replacing else "added", rules.name, since, by, differences(before, rules))
     return rules
 
 
@@ -87,12 +107,13 @@ def delete(name: str, by: Actor) -> None:
     _announce("deleted", name, month, by)
 
 
-def _announce(verb: str, name: str, month: Month, by: Actor) -> None:
-    inputs.changed()
+def _announce(verb: str, name: str, month: Month, by: Actor, details: Sequence[str] = ()) -> None:
+    inputs.changed(month.first_day)
     said = (
         f"Rule set {name}, for {month.label} on, was {verb}. Nominations for those months are checked at their deadline"
         " under the rules then in force."
     )
+    said = "\n".join([said, *details])
     audit.record(by, f"Rule set {verb}", said)
     for aggregator in Aggregator.unscoped.all():
         if aggregator.has_agreement_on(by.today):

@@ -3,6 +3,7 @@
 import hashlib
 from collections import defaultdict
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import django_filters
@@ -22,14 +23,14 @@ from core.rulebook import rulebook
 from core.tables.times import parse_date
 from core.templatetags import figures
 from core.web.access import EVERYONE, MANAGERS, STAFF, Request, allow
-from core.web.forms import done, form_page, posted
+from core.web.forms import done, form_page, posted, rehearsed, void_page
 from core.web.lists import Shown, choice_filter, date_filter, list_page
 from core.web.refusals import back, shown_on
 from core.web.uploads import upload_page
-from enrollment.forms import ReasonForm
+from enrollment import timeline
 from enrollment.models import Aggregator
 from nominations import columns
-from nominations.forms import EventForm
+from nominations.forms import EventCorrectionForm, EventForm
 from nominations.models import Event, EventNotice, Member, Nomination
 from nominations.services import event_notices, events, history
 from tariff import calendars
@@ -107,10 +108,11 @@ def event_page(request: Request, pk: int) -> HttpResponse:
             .order_by("submission__aggregator__code", "name")
         ),
         "own_members": (
-            Member.visible_to(user).filter(nomination__events=event).select_related("sa").order_by("sa")
+            timeline.with_names(Member.visible_to(user).filter(Member.called(pk=pk)), user).order_by("sa")
             if user.is_customer
             else []
         ),
+        "replacement": Event.visible_to(user).filter(replaces=event).first(),
         "notices": [(notice, mail[notice.topic]) for notice in notices],
         "needs_trades": rulebook().for_month(event.month).energy.needs_trade,
         "untraded": Aggregator.visible_to(user).filter(pk__in=event.trades_missing.all()),
@@ -143,6 +145,9 @@ def call_event(request: Request, past: bool = False) -> HttpResponse:
                 )
                 return done(request, said, called[0] if len(called) == 1 else "events")
             context |= {"plan": planned, "stamp": stamp}
+            if past and not planned.breaches:
+                record = partial(events.call, form.events(), form.cleaned_data["trigger"], request.actor, past=True)
+                context["effects"] = rehearsed(request, record)
     return render(request, "nominations/call_event.html", context | {"crumbs": [("Events", reverse("events"))]})
 
 
@@ -167,23 +172,34 @@ def upload_events(request: Request) -> HttpResponseBase:
 def cancel_event(request: Request, pk: int) -> HttpResponse:
     event = _event(request, pk)
 
-    def act(data: dict[str, Any]) -> HttpResponse:
-        events.cancel(event, data["reason"], request.actor)
-        return done(request, "The event is cancelled, and the aggregators are told.", event)
-
-    said = (
-        "It will not be settled, its hours are not used, and the day can still be a similar day. Every aggregator"
-        " called is told at once."
+    verb = "Cancel" if request.now < event.start else "Void"
+    return void_page(
+        request,
+        partial(events.void, event),
+        event.get_absolute_url(),
+        title=f"{verb} the {event.described}",
+        lead="It will not be settled, its hours are not used, and the day can still be a similar day.",
+        button=f"{verb} the event",
     )
-    form = ReasonForm(*posted(request))
+
+
+@allow(STAFF)
+def correct_event(request: Request, pk: int) -> HttpResponse:
+    event = _event(request, pk)
+    form = EventCorrectionForm(*posted(request), rules=rulebook().for_day(event.day), event=event)
+
+    def act(data: dict[str, Any]) -> HttpResponse:
+        new = events.correct(event, form.events()[0], data["trigger"], data["reason"], request.actor)
+        return done(request, f"The event is now: {new.described}. The aggregators are told.", new)
+
     return form_page(
         request,
         form,
         act,
-        title=f"Cancel the {events.describe(event)}",
-        consequence=said,
-        button="Cancel the event",
-        danger=True,
+        title=f"{'Reinstate' if event.cancelled_at else 'Correct'} the {event.described}",
+        template="nominations/correct_event.html",
+        button="Correct the event",
+        preview=True,
         cancel=event.get_absolute_url(),
     )
 

@@ -1,3 +1,4 @@
+from functools import partial
 from typing import Any
 
 import django_filters
@@ -6,12 +7,11 @@ from django.http import HttpResponse
 from django.http.response import HttpResponseBase
 from django.shortcuts import get_object_or_404
 from django.urls import reverse
-from django.views.decorators.http import require_POST
 
 from core.tables.rows import Row
 from core.templatetags import figures
 from core.web.access import STAFF, Request, allow
-from core.web.forms import chosen_month, done, form_page, posted
+from core.web.forms import chosen_month, done, form_page, posted, void_page
 from core.web.lists import Search, Shown, day_column, list_page
 from core.web.uploads import upload_page
 from nominations import columns
@@ -88,10 +88,10 @@ def upload(request: Request) -> HttpResponseBase:
 
 
 @allow(STAFF)
-@require_POST
 def remove(request: Request, pk: int) -> HttpResponse:
-    other_events.remove(get_object_or_404(OtherEvent.visible_to(request.user), pk=pk), request.actor)
-    return done(request, "Removed. Estimates follow.", "other-events")
+    other = get_object_or_404(OtherEvent.visible_to(request.user), pk=pk)
+    act, back = partial(other_events.remove, other), reverse("other-events")
+    return void_page(request, act, back, scripts_may_omit_reason=True, title=f"Void: {other}")
 
 
 class OverlapTable(tables.Table):

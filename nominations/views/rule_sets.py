@@ -65,6 +65,7 @@ def edit_rule_set(request: Request, name: str = "") -> HttpResponse:
         else f"It starts as a copy of {base.name}. You can edit it until its first month's nominations are fixed.",
         button="Save the rule set",
         template="nominations/edit_rule_set.html",
+        preview=True,
         months=month_abbr[1:],
     )
 

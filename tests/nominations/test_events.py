@@ -177,13 +177,13 @@ def test_one_click_tells_each_customer_of_its_own_sites_and_of_a_cancellation(ju
     assert "CANCELLED" in july.mail("birch@text.example.com")[-1].body
 
 
-@pytest.mark.parametrize(("now", "cancelled"), [("2015-07-15 13:59:59", True), ("2015-07-15 14:00", False)])
-def test_an_event_is_cancelled_only_before_it_starts_and_then_counts_for_nothing(july, now, cancelled):
+@pytest.mark.parametrize(("now", "word"), [("2015-07-15 13:59:59", "cancelled"), ("2015-07-15 14:00", "void")])
+def test_an_event_is_cancelled_before_it_starts_or_voided_later_and_then_counts_for_nothing(july, now, word):
     event = july.call()
     july.travel(now)
-    july.staff.send("event-cancel", event.pk, reason="Cooler.")
+    assert f"is {word}" in words(july.staff.send("event-cancel", event.pk, reason="Cooler."))
     july.travel("2015-07-16 09:00")
-    assert ("Provisional" not in words(july.manager.open("month-statement", "ALDER", JULY))) is cancelled
+    assert "Provisional" not in words(july.manager.open("month-statement", "ALDER", JULY))
 
 
 def test_the_calendar_feed_is_private_and_revocable(july):
