@@ -58,7 +58,7 @@ def _troubles(
     events = Event.visible_to(user).filter(day__range=(first_day, last_day), cancelled_at=None)
     called = defaultdict(set)
     for sa_id, day in (
-        Member.visible_to(user).filter(nomination__events__in=events).values_list("sa", "nomination__events__day")
+        Member.visible_to(user).filter(Member.called(pk__in=events)).values_list("sa", "nomination__events__day")
     ):
         called[sa_id].add(day)
     feeding = {day: _baseline_days(rules, day) for day in {last_day + DAY, *events.values_list("day", flat=True)}}

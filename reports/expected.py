@@ -1,14 +1,19 @@
 """Baselines that no statement holds: those expected for a coming event, and one SA's on any day."""
 
+from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
 
 from core import inputs
+from core.models import User
 from core.rulebook import rulebook
+from enrollment import timeline
 from nominations.history import history_for, history_of_events
 from nominations.models import Event, Submission
 from tariff.baseline import Baselines, baselines
 from tariff.exact import scaled
+from tariff.history import Verdict
+from tariff.months import DAY
 from tariff.rules import RuleSet
 from tariff.terms import Member
 
@@ -18,7 +23,7 @@ def event_baselines_wh(event: Event, submission: Submission) -> dict[str, int | 
 
     def work() -> dict[str, int | None]:
         rules, call = rulebook().for_month(event.month), event.as_terms()
-        called = [n for n in submission.as_terms() if call.calls(n.option, n.product, n.zone)]
+        called = [n for n in submission.as_terms() if call.reaches(n)]
         history = history_of_events([rules], [member.sa_id for n in called for member in n.members], [event.day])
         found: dict[str, int | None] = {}
         for nomination in called:
@@ -33,6 +38,17 @@ def event_baselines_wh(event: Event, submission: Submission) -> dict[str, int | 
     return inputs.remembered(f"expected:{event.pk}:{submission.pk}", None, work)
 
 
-def baseline_on(rules: RuleSet, sa_id: str, day: date) -> Baselines:
-    """Of the SA alone, with no adjustment."""
-    return baselines(rules, history_for(rules, [sa_id], day, day), [Member(sa_id, Decimal(0), False, True)], day)
+def baseline_on(rules: RuleSet, sa_id: str, day: date, user: User | None = None) -> Baselines:
+    """Of the SA alone, with no adjustment. For a customer it draws on no day of the SA's earlier customer."""
+    history = history_for(rules, [sa_id], day, day)
+    if user and user.is_customer:
+        own = timeline.holds(user, sa_id)
+        history.complete[0] &= [own(history.loads.first_day + n * DAY) for n in range(history.complete.shape[1])]
+    return baselines(rules, history, [Member(sa_id, Decimal(0), False, True)], day)
+
+
+def days_shown(user: User, sa_id: str, days: Iterable[tuple[date, Verdict]]) -> list[tuple[date, Verdict]]:
+    """Why a day was skipped can tell of another party's events, so outside the user's time it is not said."""
+    own = timeline.holds(user, sa_id)
+    telling = Verdict.CBP_EVENT, Verdict.OTHER_PROGRAM_EVENT, Verdict.OUTAGE, Verdict.INCOMPLETE
+    return [(day, Verdict.NOT_SHOWN if verdict in telling and not own(day) else verdict) for day, verdict in days]

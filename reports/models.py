@@ -121,7 +121,7 @@ class LineBaselines(Scoped):
 
 
 class LedgerEntry(Scoped):
-    """Positive is to the aggregator's credit."""
+    """Positive is to the aggregator's credit. A wrong entry stays, and gets an opposite that `reverses` it."""
 
     class Kind(models.TextChoices):
         STATEMENT = "statement", "Statement"
@@ -138,6 +138,12 @@ class LedgerEntry(Scoped):
     due_on = models.DateField()
     reference = models.CharField(max_length=200)
     statement = models.OneToOneField(Statement, models.PROTECT, null=True, related_name="+")
+    reverses = models.ForeignKey("self", models.PROTECT, null=True, related_name="opposites")
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint("reverses", condition=Q(reverses__isnull=False), name="one_opposite_an_entry")
+        ]
 
     def __str__(self) -> str:
         return self.reference
@@ -155,6 +161,7 @@ class CollectionStep(Scoped):
     kind = models.CharField(max_length=20, choices=Kind)
     taken_on = models.DateField()
     amount = money_field()
+    voided_at = models.DateTimeField(null=True)
 
     def __str__(self) -> str:
         return self.get_kind_display()

@@ -37,5 +37,9 @@ urlpatterns = [
     path("ledgers/<str:code>/collateral/", ledger.ask_for_collateral, name="ask-for-collateral"),
     path("ledgers/<str:code>/collateral/received/", ledger.receive_collateral, name="receive-collateral"),
     path("ledgers/<str:code>/terminate/", ledger.terminate_for_debt, name="terminate-for-debt"),
+    path("ledger-entries/<id:pk>/correct/", ledger.correct_entry, name="entry-correct"),
+    path("ledger-entries/<id:pk>/void/", ledger.correct_entry, {"void": True}, name="entry-void"),
+    path("collection-steps/<id:pk>/correct/", ledger.correct_step, name="step-correct"),
+    path("collection-steps/<id:pk>/void/", ledger.correct_step, {"void": True}, name="step-void"),
     path("disputes/<id:pk>/", ledger.dispute_page, name="dispute"),
 ]

@@ -17,6 +17,7 @@ from functools import cache, cached_property
 import numpy as np
 from pydantic import TypeAdapter
 
+from enrollment import timeline
 from reports.models import LineBaselines, Statement, StatementLine
 from tariff.baseline import Baselines
 from tariff.exact import rounded
@@ -95,10 +96,12 @@ def summary_of(stored: StatementLine) -> Line:
     return _lines().validate_json(stored.working)
 
 
-def line_of(stored: StatementLine) -> Line:
+def line_of(stored: StatementLine, renumbered: Mapping[str, str] | None = None) -> Line:
+    """An SA whose mistyped number has been corrected since goes by the right one."""
     line = summary_of(stored)
+    numbers = timeline.renumbered_since(stored.statement.inputs_version) if renumbered is None else renumbered
     members = tuple(
-        Member(sa_id, Decimal(kw), elected, bundled, *map(date.fromisoformat, closed))
+        Member(numbers.get(sa_id, sa_id), Decimal(kw), elected, bundled, *map(date.fromisoformat, closed))
         for sa_id, kw, elected, bundled, *closed in json.loads(stored.members)
     )
     return replace(line, nomination=replace(line.nomination, members=members))
@@ -131,5 +134,6 @@ class _StoredBaselines(Mapping[tuple[str, date], Baselines]):
 
 def settlement_of(statement: Statement, *, members: bool = True) -> Settlement:
     stored = statement.lines.all() if members else statement.lines.defer("members")
-    lines = tuple(map(line_of if members else summary_of, stored))
+    renumbered = timeline.renumbered_since(statement.inputs_version) if members else {}
+    lines = tuple(line_of(line, renumbered) if members else summary_of(line) for line in stored)
     return Settlement(statement.month, statement.rules, lines, _StoredBaselines(statement))

@@ -14,7 +14,7 @@ from core.models import Job
 from core.templatetags.figures import counted, money
 from enrollment.models import Aggregator
 from nominations.services.deadline import check_fixed_months
-from reports.models import Statement
+from reports.models import PublishedPart, Statement
 from reports.services import ledger, revisions, settling
 from reports.working import settlement_of
 from tariff.months import Month, spoken
@@ -52,7 +52,7 @@ def issue(
         progress(done / len(aggregators), f"Settling {aggregator}")
         settling.refresh(aggregator, month, by)
     with in_turn():
-        if reviewed is not None and reviewed != inputs.version():
+        if reviewed is not None and inputs.reached(month, reviewed):
             raise Refusal("Readings, prices or events changed after you reviewed the month. Review it again.")
         pairs = [
             (settling.refresh(aggregator, month, by), settling.last_issued(aggregator, month))
@@ -80,6 +80,8 @@ def _issue(statement: Statement, issued: Statement | None, provisional_reason: s
         said += [f"The difference from revision {issued.revision} is {money(statement.difference)}.", *statement.causes]
     if statement.flags:
         said.append(f"It is provisional, because data is missing. It was issued all the same: {provisional_reason}")
+    if PublishedPart.unscoped.filter(aggregator=statement.aggregator, month=statement.month).exists():
+        said.append("Your customers still see their parts of an earlier revision. Please publish their shares again.")
     audit.record(by, "Statement issued", " ".join(said), aggregator=statement.aggregator)
     mail.notify(
         statement.aggregator, f"Your statement for {statement}", "\n".join(said), statement.get_absolute_url(), by

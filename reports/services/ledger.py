@@ -3,9 +3,10 @@
 from datetime import date
 from decimal import Decimal
 
+from django.db.models import QuerySet
 from django.urls import reverse
 
-from core import audit, mail
+from core import audit, corrections, mail
 from core.actor import Actor
 from core.errors import Problem, Refusal
 from core.locks import in_turn
@@ -14,15 +15,33 @@ from core.templatetags.figures import money
 from enrollment.models import Aggregator, Customer, Membership
 from enrollment.services import agreements
 from reports.models import CollectionStep, Dispute, LedgerEntry, Statement
+from reports.services import moved
 from tariff import deadlines, ledger
 from tariff.months import DAY, spoken
 
 Kind, Step = LedgerEntry.Kind, CollectionStep.Kind
 
 
+def _counting(aggregator: Aggregator) -> QuerySet[LedgerEntry]:
+    """An entry and its opposite are both left out, so that neither leaves an invoice or a late payment behind."""
+    return aggregator.ledger.filter(reverses=None, opposites=None)
+
+
+def _account(entries: QuerySet[LedgerEntry]) -> ledger.Account:
+    return ledger.account(
+        ledger.Posting(*entry) for entry in entries.values_list("pk", "posted_on", "amount", "due_on")
+    )
+
+
 def account_of(aggregator: Aggregator) -> ledger.Account:
-    entries = aggregator.ledger.values_list("pk", "posted_on", "amount", "due_on")
-    return ledger.account(ledger.Posting(*entry) for entry in entries)
+    return _account(_counting(aggregator))
+
+
+def _balance(aggregator: Aggregator) -> str:
+    account = account_of(aggregator)
+    if account.invoiced:
+        return f"{aggregator} then owes the utility {money(account.invoiced)}."
+    return f"The utility then owes {aggregator} {money(account.payable)}."
 
 
 def _tell(aggregator: Aggregator, subject: str, said: str, by: Actor) -> None:
@@ -36,8 +55,10 @@ def _post(aggregator: Aggregator, by: Actor, **fields: object) -> LedgerEntry:
     Aggregator.unscoped.filter(pk=aggregator.pk).update(additions_frozen_from=account.past_due_from)
     for invoice in account.invoices:
         if invoice.posting.number == entry.pk:
-            said = f"Invoice {entry.pk}, for {entry.reference}: {money(invoice.amount)}, due by {spoken(entry.due_on)}."
-            _tell(aggregator, "Invoice issued", f"{said} After that day no SA can be added until it is paid.", by)
+            said = f"for {entry.reference}: {money(invoice.amount)}, due by {spoken(entry.due_on)}."
+            audit.record(by, "Invoice issued", f"An invoice {said}", aggregator=aggregator)
+            said = f"Invoice {entry.pk}, {said} After that day no SA can be added until it is paid."
+            mail.notify(aggregator, "Invoice issued", said, reverse("ledger", args=[aggregator.code]), by)
     return entry
 
 
@@ -59,41 +80,115 @@ def post_statement(statement: Statement, by: Actor) -> None:
 
 @in_turn()
 def record(aggregator: Aggregator, kind: str, amount: Decimal, reference: str, paid_on: date, by: Actor) -> LedgerEntry:
-    """A payment either way, or a charge such as the utility's imbalance costs. A reference is used once."""
-    account = account_of(aggregator)
-    most = {Kind.PAYMENT: account.payable, Kind.RECEIPT: account.invoiced}.get(Kind(kind))
-    if aggregator.ledger.filter(kind=kind, reference=reference).exists():
+    """A payment either way, or a charge such as the utility's imbalance costs. A reference is used once.
+
+    Money that really moved can always be recorded. What passes the amount owed becomes a debt the other way.
+    """
+    if _counting(aggregator).filter(kind=kind, reference=reference).exists():
         raise Refusal(Problem(f"“{reference}” is already recorded.", column="reference"))
-    if amount <= 0 or (most is not None and amount > most):
-        raise Refusal(
-            Problem(
-                f"The amount must be above zero{'' if most is None else f' and at most what is owed, {money(most)}'}.",
-                column="amount",
-            )
-        )
+    if amount <= 0:
+        raise Refusal(Problem("The amount must be above zero.", column="amount"))
     if paid_on > by.today:
         raise Refusal(Problem("The date cannot be in the future.", column="paid_on"))
-    due_on = deadlines.invoice_due(rulebook().for_day(by.today), by.today)
+    if kind != Kind.CHARGE:
+        _question(aggregator, kind, amount, paid_on, by)
     entry = _post(
         aggregator,
         by,
         kind=kind,
         amount=amount if kind == Kind.RECEIPT else -amount,
         posted_on=by.today if kind == Kind.CHARGE else paid_on,
-        due_on=due_on if kind == Kind.CHARGE else paid_on,
+        due_on=deadlines.invoice_due(rulebook().for_day(by.today), by.today),
         reference=reference,
     )
     _tell(
         aggregator,
         "Charge recorded" if kind == Kind.CHARGE else "Payment recorded",
-        f"{Kind(kind).label}: {money(amount)}, {reference}.",
+        f"{Kind(kind).label}: {money(amount)}, {reference}. {_balance(aggregator)}",
         by,
     )
     return entry
 
 
+def _question(aggregator: Aggregator, kind: str, amount: Decimal, paid_on: date, by: Actor) -> None:
+    """A check may have been cut before a later entry lowered what is owed."""
+    accounts = account_of(aggregator), _account(_counting(aggregator).filter(posted_on__lte=paid_on))
+    owed = [account.payable if kind == Kind.PAYMENT else account.invoiced for account in accounts]
+    if amount > max(owed):
+        corrections.doubt(f"{money(amount)} is more than the {money(owed[0])} owed. The rest will be owed back.")
+    for each in moved.among(aggregator.statements.all(), by):
+        corrections.doubt(f"{each.issued.month.label} has moved by {money(each.difference)}, and is not yet revised.")
+
+
+@in_turn()
+def void(entry: LedgerEntry, reason: str, by: Actor) -> str:
+    said = _reverse(entry, by)
+    return _announce(entry.aggregator, "Ledger entry voided", f"{said} {_balance(entry.aggregator)}", reason, by)
+
+
+@in_turn()
+def correct(entry: LedgerEntry, amount: Decimal, reference: str, paid_on: date, reason: str, by: Actor) -> str:
+    """Voids it, and records the right one."""
+    if (amount, reference, paid_on) == (abs(entry.amount), entry.reference, entry.posted_on):
+        raise Refusal("The entry already says all of this.")
+    _announce(entry.aggregator, "Ledger entry corrected", _reverse(entry, by), reason, by)
+    record(entry.aggregator, entry.kind, amount, reference, paid_on, by)
+    return f"“{entry.reference}” is corrected to {money(amount)}. {_balance(entry.aggregator)}"
+
+
+def _reverse(entry: LedgerEntry, by: Actor) -> str:
+    if entry.kind == Kind.STATEMENT:
+        raise Refusal("A statement is put right by a revision. Correct what it rests on, and close the month again.")
+    if not _counting(entry.aggregator).filter(pk=entry.pk).exists():
+        raise Refusal("This entry is already void, or is itself the opposite of one.")
+    reference = f"Void: {entry.reference}"[:200]
+    _post(
+        entry.aggregator,
+        by,
+        kind=entry.kind,
+        amount=-entry.amount,
+        due_on=by.today,
+        reference=reference,
+        reverses=entry,
+    )
+    return f"“{entry.reference}” is void: {entry.get_kind_display().lower()}, {money(abs(entry.amount))}."
+
+
+def _announce(aggregator: Aggregator, action: str, said: str, reason: str, by: Actor) -> str:
+    link = reverse("ledger", args=[aggregator.code])
+    return corrections.announce(by, action, said, reason, link, aggregator=aggregator)
+
+
+@in_turn()
+def correct_step(step: CollectionStep, amount: Decimal | None, reason: str, by: Actor) -> str:
+    """Voids a termination notice or a step of collateral. With an amount, asks for that collateral in its place."""
+    aggregator = step.aggregator
+    if not CollectionStep.unscoped.filter(pk=step.pk, voided_at=None).update(voided_at=by.now):
+        raise Refusal("This is already void.")
+    said = _announce(
+        aggregator, "Collection step voided", f"Void: {str(step).lower()}, {money(step.amount)}.", reason, by
+    )
+    if step.kind == Step.NOTICE:
+        _tell_customers(aggregator, f"The notice about {aggregator} is void", "It should not have been sent.", by)
+    if amount:
+        ask_for_collateral(aggregator, amount, by)
+    return f"The collateral asked for is now {money(amount)}." if amount else said
+
+
+def _tell_customers(aggregator: Aggregator, subject: str, said: str, by: Actor) -> None:
+    held = aggregator.memberships.filter(Membership.touching(by.today, None)).values("sa__customer")
+    for customer in Customer.unscoped.filter(pk__in=held):
+        mail.notify(customer, subject, said, reverse("home"), by)
+
+
+def _awaited_revision(aggregator: Aggregator, by: Actor) -> str:
+    """Nobody is pressed for a figure that is known to be too high."""
+    due = [each.issued.month.label for each in moved.among(aggregator.statements.all(), by) if each.difference > 0]
+    return f"{' and '.join(due)} now works out in the aggregator's favour. Issue the revision first." if due else ""
+
+
 def _last_step(aggregator: Aggregator, *kinds: str) -> CollectionStep | None:
-    return aggregator.collection_steps.filter(kind__in=kinds).order_by("pk").last()
+    return aggregator.collection_steps.filter(kind__in=kinds, voided_at=None).order_by("pk").last()
 
 
 def collateral_owed(aggregator: Aggregator) -> CollectionStep | None:
@@ -105,19 +200,16 @@ def collateral_owed(aggregator: Aggregator) -> CollectionStep | None:
 def send_termination_notice(aggregator: Aggregator, by: Actor) -> None:
     if not (amount := account_of(aggregator).past_due(by.today)):
         raise Refusal("No invoice is past due.")
+    if awaited := _awaited_revision(aggregator, by):
+        raise Refusal(awaited)
     if (last := _last_step(aggregator, Step.NOTICE)) and last.taken_on == by.today:
         raise Refusal("The notice has already gone out today.")
     CollectionStep.unscoped.create(aggregator=aggregator, kind=Step.NOTICE, taken_on=by.today, amount=amount)
     days = rulebook().for_day(by.today).paying.termination_notice_days
     warning = f"Unless it is paid by {spoken(by.today + days * DAY)}, the utility may terminate the agreement."
     _tell(aggregator, f"{days}-day notice of termination", f"{money(amount)} is past due. {warning}", by)
-    held = aggregator.memberships.filter(Membership.touching(by.today, None)).values("sa__customer")
-    for customer in Customer.unscoped.filter(pk__in=held):
-        said = (
-            f"Your aggregator, {aggregator}, has an invoice past due. {warning} Your SAs would then leave its"
-            " portfolio."
-        )
-        mail.notify(customer, f"{days}-day notice about {aggregator}", said, reverse("home"), by)
+    said = f"Your aggregator, {aggregator}, has an invoice past due. {warning} Your SAs would then leave its portfolio."
+    _tell_customers(aggregator, f"{days}-day notice about {aggregator}", said, by)
 
 
 @in_turn()
@@ -148,11 +240,12 @@ def obstacle_to_termination(aggregator: Aggregator, by: Actor) -> str:
     rules = rulebook().for_day(by.today)
     return ledger.obstacle_to_termination(
         rules, account_of(aggregator), notice.taken_on if notice else None, deposited, by.today
-    )
+    ) or _awaited_revision(aggregator, by)
 
 
 @in_turn()
-def terminate_for_debt(aggregator: Aggregator, by: Actor) -> date:
+def terminate_for_debt(aggregator: Aggregator, by: Actor, effective_on: date | None = None) -> date:
     if obstacle := obstacle_to_termination(aggregator, by):
         raise Refusal(obstacle)
-    return agreements.terminate(aggregator, "want of collateral" if collateral_owed(aggregator) else "non-payment", by)
+    ground = "want of collateral" if collateral_owed(aggregator) else "non-payment"
+    return agreements.terminate(aggregator, ground, by, effective_on)

@@ -58,7 +58,7 @@ def compute_under(
     events = _events(aggregator, month, now)
     untraded = set(Event.unscoped.filter(month=month, trades_missing=aggregator).values_list("pk", flat=True))
     calls = [Call(event.as_terms(), event.pk in untraded) for event in events]
-    called = [n for n in nominations if any(call.event.calls(n.option, n.product, n.zone) for call in calls)]
+    called = [n for n in nominations if any(call.event.reaches(n) for call in calls)]
     days = [event.day for event in events] or [month.first_day]
     history = history_of_events(rule_sets, [member.sa_id for n in called for member in n.members], days)
     prices = market_prices(month)
@@ -75,7 +75,7 @@ def last_issued(aggregator: Aggregator, month: Month) -> Statement | None:
 
 
 def is_stale(statement: Statement, now: datetime) -> bool:
-    if statement.inputs_version != inputs.version():
+    if inputs.reached(statement.month, statement.inputs_version):
         return True
     return statement.events_counted != len(_events(statement.aggregator, statement.month, now))
 
@@ -85,9 +85,9 @@ def refresh(aggregator: Aggregator, month: Month, by: Actor) -> Statement:
     if not can_settle(aggregator, month, by.now):
         raise Refusal(f"Nominations for {month.label} are not yet fixed, so there is nothing to settle.")
     for _ in range(MOST_TRIES):
+        check_fixed_months(by)
         if (statement := latest(aggregator, month)) and not is_stale(statement, by.now):
             return statement
-        check_fixed_months(by)
         version = inputs.version()
         settlement = compute(aggregator, month, by.now)
         if settlement.amounts is None:

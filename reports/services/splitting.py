@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 
+from django.db.models import Exists, OuterRef, QuerySet
 from django.urls import reverse
 
 from core import audit, mail
@@ -13,7 +14,9 @@ from core.actor import Actor
 from core.errors import Refusal
 from core.locks import in_turn
 from core.templatetags.figures import counted, money
+from enrollment import timeline
 from enrollment.models import Aggregator, Customer, ServiceAgreement
+from nominations.models import Member
 from reports.models import CustomerShare, PublishedPart, Statement
 from reports.working import settlement_of
 from tariff.exact import cents
@@ -54,8 +57,11 @@ def apportion(amount: Decimal, weights: Mapping[int, int]) -> dict[int, Decimal]
 
 def parts(statement: Statement) -> list[Part]:
     """Each nomination is split by its customers' delivered kWh, or by expected kW where none delivered any."""
-    held = ServiceAgreement.unscoped.filter(pk__in=statement.aggregator.memberships.values("sa"))
-    holders = {sa_id: (pk, name) for sa_id, pk, name in held.values_list("pk", "customer", "customer__name")}
+    named = Member.unscoped.filter(submission__aggregator=statement.aggregator_id, submission__month=statement.month)
+    holders = timeline.holders_on(
+        statement.month.first_day, ServiceAgreement.unscoped.filter(pk__in=named.values("sa"))
+    )
+    known_as = dict(statement.aggregator.memberships.exclude(known_as="").values_list("sa", "known_as"))
     percents = dict(statement.aggregator.shares.values_list("customer", "percent"))
     settlement = settlement_of(statement)
     found: dict[int, Part] = {}
@@ -68,7 +74,7 @@ def parts(statement: Statement) -> list[Part]:
         for row, member in enumerate(nomination.members):
             pk, name = holders[member.sa_id]
             if pk not in found:
-                found[pk] = Part(pk, name, percents.get(pk))
+                found[pk] = Part(pk, known_as.get(member.sa_id, name), percents.get(pk))
             delivered[pk] += by_member[row]
             expected[pk] += int(member.expected_kw * 1000)
         positive = {pk: max(wh, 0) for pk, wh in delivered.items()}
@@ -121,6 +127,14 @@ def publish(statement: Statement, by: Actor) -> int:
         mail.notify(customer, f"Your part for {month.label}", said, reverse("home"), by)
     audit.record(by, "Parts published", f"{statement}, to {counted(len(shared), 'customer')}.", aggregator=aggregator)
     return len(shared)
+
+
+def out_of_date(published: QuerySet[PublishedPart]) -> QuerySet[PublishedPart]:
+    """Those of a month that has been revised since."""
+    later = Statement.unscoped.filter(
+        aggregator=OuterRef("aggregator"), month=OuterRef("month"), revision__gt=OuterRef("revision")
+    )
+    return published.filter(Exists(later))
 
 
 @in_turn()

@@ -10,14 +10,15 @@ from django.shortcuts import get_object_or_404
 from core.templatetags import figures
 from core.web.access import AGGREGATORS, STAFF, Request, allow
 from core.web.lists import Search, Shown, kwh_column, list_page, number_column
+from enrollment import timeline
 from nominations.models import Event, Member, Submission
 from reports import expected
 
 
 class CalledTable(tables.Table):
     sa_id = tables.Column("SA number", order_by="sa", linkify=("sa", [tables.A("sa_id")]))
-    site = tables.Column("Site", accessor="sa__site_name")
-    customer = tables.Column("Customer", accessor="sa__customer__name")
+    site = tables.Column("Site")
+    customer = tables.Column("Customer", accessor="holder")
     nomination = tables.Column("Nomination", accessor="nomination__name")
     baseline_wh = kwh_column("Expected baseline, kW", orderable=False, default="No baseline")
     expected_kw = number_column("Expected drop, kW")
@@ -28,8 +29,8 @@ class CalledTable(tables.Table):
 class CalledFilters(django_filters.FilterSet):
     q = Search(
         "sa__sa_id",
-        "sa__site_name",
-        "sa__customer__name",
+        "site",
+        "holder",
         "nomination__name",
         placeholder="SA, site, customer or nomination",
     )
@@ -46,14 +47,12 @@ def event_sas(request: Request, pk: int) -> HttpResponseBase:
         member.baseline_wh = means[member.sa_id]
         member.target_wh = None if member.baseline_wh is None else member.baseline_wh - member.expected_kw * 1000
 
-    members = (
-        Member.visible_to(request.user).filter(nomination__events=event).select_related("sa__customer", "nomination")
-    )
+    members = timeline.with_names(Member.visible_to(request.user).filter(Member.called(pk=pk)), request.user)
     return list_page(
         request,
         f"SAs called on {figures.weekday(event.day)}",
         CalledTable,
-        members.order_by("nomination__name", "sa"),
+        members.select_related("nomination").order_by("nomination__name", "sa"),
         CalledFilters,
         empty="It calls no SA.",
         prepare=with_baseline,

@@ -1,11 +1,13 @@
 """What is owed each way, and disputes."""
 
 from decimal import Decimal
+from functools import partial
 from typing import Any
 
 import django_tables2 as tables
 from django import forms
 from django.core.exceptions import PermissionDenied
+from django.db.models import Exists, OuterRef
 from django.http import Http404, HttpResponse
 from django.http.response import HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect, render
@@ -15,13 +17,23 @@ from django.views.decorators.http import require_POST
 from core.rulebook import rulebook
 from core.templatetags.figures import money
 from core.web.access import AGGREGATORS, MANAGERS, STAFF, Request, allow
-from core.web.forms import DateField, confirm_page, done, form_page, posted, reason_field
+from core.web.forms import (
+    CorrectionForm,
+    DateField,
+    confirm_page,
+    correction_page,
+    done,
+    form_page,
+    posted,
+    reason_field,
+    void_page,
+)
 from core.web.lists import day_column, list_page, money_column
 from enrollment.models import Aggregator
 from enrollment.views.aggregators import termination_page
 from enrollment.views.lookups import own_aggregator, visible_aggregator
-from reports.models import CollectionStep, Dispute, LedgerEntry
-from reports.services import disputes, ledger
+from reports.models import CollectionStep, Dispute, LedgerEntry, Statement
+from reports.services import disputes, ledger, moved
 from reports.views.lookups import visible_line
 from tariff.months import Month
 
@@ -45,9 +57,9 @@ def ledgers(request: Request) -> HttpResponse:
         return redirect("ledger", own_aggregator(request).code)
     accounts = [(each, ledger.account_of(each)) for each in Aggregator.visible_to(request.user).order_by("code")]
     rows = [(each, account, account.past_due(request.today), account.next_payment_due) for each, account in accounts]
-    return render(
-        request, "reports/ledgers.html", {"title": "Ledgers", "rows": rows, "disputes": _disputes(request)[:50]}
-    )
+    context = {"title": "Ledgers", "rows": rows, "disputes": _disputes(request)[:50]}
+    context["moved"] = moved.among(Statement.visible_to(request.user), request.actor)
+    return render(request, "reports/ledgers.html", context)
 
 
 class EntryTable(tables.Table):
@@ -55,6 +67,9 @@ class EntryTable(tables.Table):
     kind = tables.Column("Entry")
     reference = tables.Column(linkify=lambda record: record.statement and record.statement.get_absolute_url())
     amount = money_column("To the aggregator's credit")
+    ways_back = tables.TemplateColumn(
+        template_name="reports/entry_cell.html", verbose_name="Standing", orderable=False, exclude_from_export=True
+    )
 
 
 @allow(AGGREGATORS, STAFF)
@@ -64,6 +79,7 @@ def ledger_page(request: Request, code: str) -> HttpResponseBase:
         LedgerEntry.visible_to(request.user)
         .filter(aggregator=aggregator)
         .select_related("statement__aggregator")
+        .annotate(voided=Exists(LedgerEntry.visible_to(request.user).filter(reverses=OuterRef("pk"))))
         .order_by("-pk")
     )
     account, references = ledger.account_of(aggregator), dict(entries.values_list("pk", "reference"))
@@ -76,6 +92,7 @@ def ledger_page(request: Request, code: str) -> HttpResponseBase:
         template="reports/ledger.html",
         aggregator=aggregator,
         account=account,
+        moved=moved.among(aggregator.statements.all(), request.actor),
         past_due=account.past_due(request.today),
         payables=[(references[debt.posting.number], debt) for debt in account.payables if debt.open],
         invoices=[
@@ -109,7 +126,10 @@ def record_entry(request: Request, code: str, kind: str) -> HttpResponse:
     }
     if kind not in pages:
         raise Http404
-    form = EntryForm(*posted(request), initial={"amount": pages[kind][1], "paid_on": request.today})
+    moves = moved.among(aggregator.statements.all(), request.actor)
+    form = EntryForm(
+        *posted(request), initial={"amount": None if moves else pages[kind][1] or None, "paid_on": request.today}
+    )
     if kind == LedgerEntry.Kind.CHARGE:
         del form.fields["paid_on"]
 
@@ -126,8 +146,36 @@ def record_entry(request: Request, code: str, kind: str) -> HttpResponse:
         title=pages[kind][0],
         button="Record",
         cancel=back,
-        consequence="A ledger entry cannot be edited or deleted.",
+        template="reports/entry.html",
+        moved=moves,
     )
+
+
+class EntryCorrectionForm(CorrectionForm, EntryForm):
+    pass
+
+
+@allow(STAFF)
+def correct_entry(request: Request, pk: int, void: bool = False) -> HttpResponse:
+    entry = get_object_or_404(LedgerEntry.visible_to(request.user), pk=pk)
+    back, lead = reverse("ledger", args=[entry.aggregator.code]), "The entry stays in the ledger, and gets an opposite."
+    if void:
+        return void_page(request, partial(ledger.void, entry), back, title=f"Void “{entry}”", lead=lead)
+    initial = {"amount": abs(entry.amount), "reference": entry.reference, "paid_on": entry.posted_on}
+    form = EntryCorrectionForm(*posted(request), initial=initial)
+    form.fields["paid_on"].disabled = entry.kind == LedgerEntry.Kind.CHARGE
+    return correction_page(request, form, partial(ledger.correct, entry), back, title=f"Correct “{entry}”", lead=lead)
+
+
+@allow(STAFF)
+def correct_step(request: Request, pk: int, void: bool = False) -> HttpResponse:
+    step = get_object_or_404(CollectionStep.visible_to(request.user), pk=pk)
+    act, back = partial(ledger.correct_step, step), reverse("ledger", args=[step.aggregator.code])
+    if void or step.kind != CollectionStep.Kind.COLLATERAL_ASKED:
+        return void_page(request, partial(act, None), back, title=f"Void: {str(step).lower()}")
+    form = CorrectionForm(*posted(request))
+    form.fields = {"amount": _amount_field(initial=step.amount)} | form.fields
+    return correction_page(request, form, act, back, title="Correct the collateral asked for")
 
 
 @allow(STAFF)

@@ -5,6 +5,7 @@ from django.shortcuts import get_object_or_404
 from django.urls import reverse
 
 from core.web.access import Request
+from enrollment import timeline
 from enrollment.views.lookups import visible_aggregator
 from nominations.models import Event, Member, Nomination, Submission
 from reports.models import Statement, StatementLine
@@ -50,11 +51,11 @@ def current_line(request: Request, nomination: Nomination, event: Event) -> Stat
 
 def line_calling(request: Request, sa_id: str, day: date) -> StatementLine | None:
     """The line is the aggregator's. For a customer, the caller shows only that SA's row of it."""
-    own = Member.visible_to(request.user).filter(sa=sa_id, submission__month=Month.of(day), submission__standing=True)
-    if (member := own.select_related("nomination__submission__aggregator").first()) is None:
+    called = Member.visible_to(request.user).filter(Member.called(day=day, cancelled_at=None), sa=sa_id)
+    member = called.select_related("nomination__submission__aggregator").first()
+    if member is None or not timeline.holds(request.user, sa_id)(day):
         return None
-    event = member.nomination.events.filter(day=day, cancelled_at=None).first()
-    return current_line(request, member.nomination, event) if event else None
+    return current_line(request, member.nomination, member.nomination.events.filter(day=day, cancelled_at=None)[0])
 
 
 def crumbs(statement: Statement, line: StatementLine | None = None) -> Crumbs:

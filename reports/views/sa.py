@@ -30,8 +30,8 @@ HEAT_MAP_DAYS = 62
 @allow(EVERYONE)
 def sa_events(request: Request, sa_id: str) -> HttpResponse:
     sa = visible_sa(request, sa_id)
-    own = Member.visible_to(request.user).filter(sa=sa).values("nomination")
-    events = Event.visible_to(request.user).filter(nominations__in=own).order_by("-day")
+    own = Member.visible_to(request.user).filter(Member.called(isnull=False), sa=sa).values("nomination__events")
+    events = Event.visible_to(request.user).filter(pk__in=own).order_by("-day")
     rows = [(event, event.status_at(request.now)) for event in events]
     return render(
         request, "reports/sa_events.html", {"title": f"Events of SA {sa_id}", "sa": sa, "tab": "events", "rows": rows}
@@ -44,7 +44,7 @@ def sa_event(request: Request, sa_id: str, day: date) -> HttpResponse:
     if (stored := line_calling(request, sa_id, day)) is None:
         raise Http404
     context = {"title": f"SA {sa_id} on {figures.day(day)}", "sa": sa, "tab": "events"}
-    return render(request, "reports/sa_event.html", context | sa_working(stored, day, sa_id))
+    return render(request, "reports/sa_event.html", context | sa_working(stored, day, sa_id, request.user))
 
 
 @allow(AGGREGATORS, STAFF)
@@ -68,11 +68,14 @@ def sa_load(request: Request, sa_id: str) -> HttpResponse:
         )
         context["heat_map"] = loads.present.any() and heat_map(loads)
         if day_is_visible(request, sa_id)(day):
-            group = expected.baseline_on(rules, sa_id, day)
+            group = expected.baseline_on(rules, sa_id, day, request.user)
             steps = working(rules, group, 0, day)
             days = [(each, similar_loads.series(loads, 0, each)) for each in steps.days_used]
             context["chart"] = day_chart(
                 f"Baseline and load on {figures.weekday(day)}", rules, group, [0], similar_days=days
             )
-            context |= {"steps": explain.baseline_steps(rules, steps, True), "days": steps.days}
+            context |= {
+                "steps": explain.baseline_steps(rules, steps, True),
+                "days": expected.days_shown(request.user, sa_id, steps.days),
+            }
     return render(request, "reports/sa_load.html", context)

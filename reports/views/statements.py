@@ -1,5 +1,6 @@
 """Statements: the list, one statement, its downloads, and what another rule set would have paid."""
 
+from decimal import Decimal
 from itertools import islice
 from typing import NamedTuple
 
@@ -22,7 +23,7 @@ from reports.exports import records
 from reports.exports.pdf import statement_pdf
 from reports.exports.workbook import statement_workbook
 from reports.models import Dispute, Statement
-from reports.services import issuing, settling
+from reports.services import issuing, moved, settling
 from reports.views.lookups import crumbs, visible_statement
 from reports.working import settlement_of
 from tariff import deadlines
@@ -37,12 +38,15 @@ class Listed(NamedTuple):
     month: Month
     aggregator: Aggregator
     statement: Statement | None
+    moved_to: Decimal | None = None
 
     def get_absolute_url(self) -> str:
         return reverse("month-statement", args=[self.aggregator.code, self.month])
 
     @property
     def status(self) -> str:
+        if self.moved_to is not None:
+            return "Moved: to be revised"
         return self.statement.status if self.statement and self.statement.revision else "Estimate"
 
 
@@ -55,6 +59,7 @@ class StatementTable(tables.Table):
     capacity_penalty = money_column("Penalty", accessor="statement__capacity_penalty", orderable=False)
     energy_payment = money_column("Energy payment", accessor="statement__energy_payment", orderable=False)
     total = money_column("Total", accessor="statement__total", orderable=False)
+    moved_to = money_column("Now works out to", orderable=False)
 
 
 def listed(request: Request) -> list[Listed]:
@@ -65,8 +70,10 @@ def listed(request: Request) -> list[Listed]:
     latest = {(statement.aggregator_id, statement.month): statement for statement in stored}
     first_open = deadlines.first_unfixed_month(rulebook(), request.now)
     fixed = Submission.visible_to(request.user).filter(Q(month__lt=first_open) | Q(checked=True), standing=True)
+    moves = moved.among(Statement.visible_to(request.user), request.actor)
+    totals = {(each.issued.aggregator_id, each.issued.month): each.total for each in moves}
     return [
-        Listed(s.month, s.aggregator, latest.get((s.aggregator_id, s.month)))
+        Listed(s.month, s.aggregator, latest.get((s.aggregator_id, s.month)), totals.get((s.aggregator_id, s.month)))
         for s in fixed.select_related("aggregator").order_by("-month", "aggregator__code")
         if s.kw or (s.aggregator_id, s.month) in latest
     ]
@@ -78,14 +85,17 @@ def statements(request: Request) -> HttpResponseBase:
     for at, row in enumerate(rows[:ESTIMATES_REFRESHED]):
         if row.status == "Estimate":
             rows[at] = row._replace(statement=settling.for_page(row.aggregator, row.month, request.actor))
-    closing = next((row.month for row in reversed(rows) if row.status == "Estimate"), rows[0].month if rows else None)
+    closing = next(
+        (row.month for row in reversed(rows) if row.status == "Estimate" or row.moved_to is not None),
+        rows[0].month if rows else None,
+    )
     return list_page(
         request,
         "Statements",
         StatementTable,
         rows,
         empty="A month appears here, as a running estimate, once its nominations are fixed.",
-        exclude=() if staff else ("aggregator",),
+        exclude=("aggregator",) * (not staff) + ("moved_to",) * all(row.moved_to is None for row in rows),
         actions=[(f"Close {closing.label}", reverse("close-month", args=[closing]))] if staff and closing else [],
     )
 

@@ -1,5 +1,6 @@
 """From a statement's line down to an SA's similar days."""
 
+from collections import defaultdict
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
@@ -11,12 +12,14 @@ from django.http import Http404, HttpResponse
 from django.http.response import HttpResponseBase
 from django.shortcuts import render
 
+from core.models import User
 from core.templatetags import figures
 from core.web.access import AGGREGATORS, STAFF, Request, allow
 from core.web.lists import kwh_column, list_page, number_column
+from enrollment import timeline
 from enrollment.models import ServiceAgreement
 from enrollment.views.lookups import visible_sa
-from reports import explain, similar_loads
+from reports import expected, explain, similar_loads
 from reports.charts.day import day_chart
 from reports.charts.performance import payment_curve
 from reports.models import StatementLine
@@ -37,7 +40,9 @@ def call_on(line: Line, day: date) -> Call:
 
 
 def site_names(request: Request) -> dict[str, str]:
-    return dict(ServiceAgreement.visible_to(request.user).values_list("pk", "site_name"))
+    """An issued statement may name an SA whose approval has been voided since, and which then has no name here."""
+    sas = ServiceAgreement.visible_to(request.user)
+    return defaultdict(str, sas.values_list("pk", timeline.known(request.user, "site_name", "pk")))
 
 
 @allow(AGGREGATORS, STAFF)
@@ -129,7 +134,7 @@ def event_page(
     return list_page(request, title, MemberTable, rows, empty="", template="reports/event.html", **context)
 
 
-def sa_working(stored: StatementLine, day: date, sa_id: str) -> dict[str, Any]:
+def sa_working(stored: StatementLine, day: date, sa_id: str, user: User) -> dict[str, Any]:
     """One member's event, with nothing of the rest of its group, so that its customer may see all of it."""
     statement, line = stored.statement, line_of(stored)
     rules, call = statement.rules, call_on(line, day)
@@ -137,7 +142,10 @@ def sa_working(stored: StatementLine, day: date, sa_id: str) -> dict[str, Any]:
         raise Http404
     member, group = line.nomination.members[row], baselines_of(stored, day)
     steps, loads = working(rules, group, row, day), similar_loads.behind(statement, [sa_id], day, day)
-    used = {each: similar_loads.series(loads, 0, each) for each in steps.days_used}
+    own = timeline.holds(user, sa_id)
+    if not own(day):
+        raise Http404
+    used = {each: similar_loads.series(loads, 0, each) for each in steps.days_used if own(each) or not user.is_customer}
     shown = sorted({*steps.adjustment_hours, *call.event.hours})
     counted, delivered = group.counted[row], delivered_wh(rules, line.nomination, call, group)[row]
 
@@ -156,7 +164,8 @@ def sa_working(stored: StatementLine, day: date, sa_id: str) -> dict[str, Any]:
         "steps": explain.baseline_steps(rules, steps, member.day_of_adjustment),
         "shown_hours": shown,
         "days": [
-            (each, verdict, [used[each][h] for h in shown] if each in used else None) for each, verdict in steps.days
+            (each, verdict, [used[each][h] for h in shown] if each in used else None)
+            for each, verdict in expected.days_shown(user, sa_id, steps.days)
         ],
         "summary": [
             ("Baseline: the mean", at_hours(group.unadjusted_wh[row], valid)),
@@ -174,7 +183,7 @@ def sa_page(
     request: Request, code: str, month: Month, revision: str, number: int, day: date, sa_id: str
 ) -> HttpResponse:
     stored = visible_line(request, code, month, revision, number)
-    context = sa_working(stored, day, sa_id) | statement_context(request, stored.statement)
+    context = sa_working(stored, day, sa_id, request.user) | statement_context(request, stored.statement)
     trail = [*crumbs(stored.statement, stored), (figures.day(day), stored.url("statement-event", day))]
     sa = visible_sa(request, sa_id)
     return render(request, "reports/sa_working.html", context | {"title": f"SA {sa}", "sa": sa, "crumbs": trail})

@@ -33,7 +33,7 @@ def can_add(world):
 def test_a_statement_is_due_in_sixty_days_and_is_never_paid_twice(settled):
     settled.issue()
     assert "July 2015, revision 1 due by Sep 29, 2015 $2,491.10" in words(settled.viewer.open("ledgers"))
-    assert "at most what is owed" in record(settled, "payment", "2491.11")
+    assert "more than the $2,491.10 owed" in record(settled, "payment", "2491.11")
     record(settled, "payment", "2000")
     assert "already recorded" in record(settled, "payment", "1")
     assert ledger.account_of(settled.alder).payable == Decimal("491.10")

@@ -90,7 +90,7 @@ def test_a_provisional_statement_takes_a_recorded_decision_and_later_becomes_fin
     assert revisions() == []
     close(settled, provisional_reason="CAISO is late.")
     assert "CAISO is late." in AuditEntry.unscoped.get(action="Statement issued", aggregator=settled.alder).summary
-    settled.staff.send("day-prices", EVENT_DAY, gas="4", hour_14="100", hour_15="100")
+    settled.staff.agree("day-prices", EVENT_DAY, gas="4", hour_14="100", hour_15="100", reason="It came.")
     final = settled.issue()
     assert (final.revision, final.status, final.difference) == (2, "Issued", Decimal("-1.60"))
     assert "the ex-post price for Jul 15, 2015 15:00 changed" in final.causes[0]
