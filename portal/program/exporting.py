@@ -15,18 +15,35 @@ from core.errors import Problem, Refusal
 from core.models import StaffRuleSet
 from core.rulebook import rulebook
 from core.tables.writing import csv_lines
+from enrollment import timeline
 from enrollment.columns import Kind
-from enrollment.models import Aggregator, ServiceAgreement, Zone, ZoneChange
+from enrollment.models import (
+    Aggregator,
+    Customer,
+    Departure,
+    FactChange,
+    Membership,
+    ServiceAgreement,
+    Zone,
+    ZoneChange,
+)
+from enrollment.models.facts import ALWAYS
 from enrollment.services.register import FACTS
 from metering import exports
 from metering.models import ExPostPrice, GasPrice, MeterDay
-from nominations.models import Event, Member, MonthCap, OtherEvent
+from nominations.candidates import candidates
+from nominations.columns import NOMINATIONS
+from nominations.models import Event, MonthCap, OtherEvent, Submission
 from nominations.models.events import OUTAGE
 from nominations.services.deadline import check_fixed_months
+from nominations.services.submitting import nominated_kw
 from portal.program.loading import RULE_SETS
 from tariff import eligibility
 from tariff.exact import rounded
-from tariff.terms import ServiceType, ZoneKind
+from tariff.months import Month
+from tariff.nominating import Candidate
+from tariff.rules import RuleSet
+from tariff.terms import Member, Nomination, ServiceType, ZoneKind
 from tariff.zones import required_load_zone
 
 Table = Iterator[tuple[Any, ...]]  # its header, then its rows
@@ -34,63 +51,80 @@ Table = Iterator[tuple[Any, ...]]  # its header, then its rows
 
 def _aggregators() -> Table:
     fields = "contact_name", "email", "text_address", "fax", "agreement_effective_on", "last_day"
-    yield "code", "name", "kind", *fields
+    yield "code", "name", "kind", *fields, "terminated_on"
     for a in Aggregator.unscoped.order_by("code"):
-        yield a.code, a.name, Kind.DIRECT if a.direct else Kind.AGGREGATOR, *(getattr(a, name) for name in fields)
+        kind = Kind.DIRECT if a.direct else Kind.AGGREGATOR
+        yield a.code, a.name, kind, *(getattr(a, name) for name in fields), a.terminated_from
+
+
+def _ended_by(membership: Membership) -> str | None:
+    """Only a cause that can fall within a month."""
+    causes = {departure.cause for departure in membership.departures.all() if departure.last_day == membership.last_day}
+    mid_month = membership.last_day and membership.last_day != Month.of(membership.last_day).last_day
+    named = Departure.Cause.SALE, Departure.Cause.TERMINATION, Departure.Cause.CLOSING
+    return next((cause for cause in named if cause in causes), Departure.Cause.STAFF if mid_month else None)
 
 
 def _service_agreements() -> Table:
-    membership = "aggregator", "approved_on", "last_day", "may_rejoin_on", "facts_changed"
+    membership = "aggregator", "approved_on", "last_day", "may_rejoin_on", "facts_changed", "closed_on", "ended_by"
     yield "sa_id", "customer", "contact_name", "contact_email", *FACTS, *ZoneKind, *membership
-    book = rulebook()
-    register = ServiceAgreement.unscoped.select_related("customer").order_by("pk")
+    book, customers = rulebook(), Customer.unscoped.in_bulk()
+    register = ServiceAgreement.unscoped.order_by("pk").prefetch_related("fact_changes")
     for sa in register.prefetch_related("memberships__aggregator", "memberships__departures").iterator(2000):
-        facts = (
-            sa.sa_id,
-            sa.customer.name,
-            sa.customer.contact_name,
-            sa.customer.email,
-            *(getattr(sa, f) for f in (*FACTS, *ZoneKind)),
-        )
-        moved = required_load_zone(auto_dr=sa.auto_dr) not in ("", sa.load_zone)
+        first = timeline.on(sa, ALWAYS)
+        customer = customers[first.customer_id]
+        contact = customer.name, customer.contact_name, customer.email
+        facts = sa.sa_id, *contact, *(getattr(first, name) for name in (*FACTS, *ZoneKind))
+        moved = required_load_zone(auto_dr=first.auto_dr) not in ("", sa.load_zone)
         for m in sa.memberships.all():
-            lapsed = all(
-                eligibility.failed_checks(rules, sa.facts) for rules in book.between(m.approved_on, m.last_day)
-            )
+            then = timeline.on(sa, m.approved_on).facts
+            lapsed = all(eligibility.failed_checks(rules, then) for rules in book.between(m.approved_on, m.last_day))
             bar = max((d.may_rejoin_on for d in m.departures.all() if d.may_rejoin_on), default=None)
-            yield *facts, m.aggregator.code, m.approved_on, m.last_day, bar, lapsed or moved
+            yield *facts, m.aggregator.code, m.approved_on, m.last_day, bar, lapsed or moved, sa.closed_on, _ended_by(m)
         if not sa.memberships.all():
-            yield *facts, None, None, None, None, moved
+            yield *facts, None, None, None, None, moved, sa.closed_on, None
+
+
+def _fact_changes() -> Table:
+    yield "sa_id", "effective_on", "fact", "value"
+    for change in (
+        FactChange.unscoped.exclude(effective_on=ALWAYS).select_related("customer").order_by("sa", "effective_on", "pk")
+    ):
+        head, customer = (change.sa_id, change.effective_on), change.customer
+        yield *head, change.fact, customer.name if customer else timeline.value_of(change)
+        contact = {"contact_name": customer.contact_name, "contact_email": customer.email} if customer else {}
+        yield from ((*head, *pair) for pair in contact.items() if pair[1])
+
+
+def _is_as_on_record(rules: RuleSet, nomination: Nomination, member: Member, candidate: Candidate | None) -> bool:
+    return (
+        candidate is not None
+        and member.bundled == (candidate.facts.service_type == ServiceType.BUNDLED)
+        and not eligibility.failed_checks(rules, candidate.facts)
+        and nomination.option in eligibility.options_open_to(rules, candidate.facts.other_program)
+    )
 
 
 def _nominations() -> Table:
     """Only fixed months: until its deadline a submission may change, and may not yet pass the check."""
-    yield (
-        "month",
-        "aggregator",
-        "nomination",
-        "option",
-        "product",
-        "zone",
-        "nominated_kw",
-        "sa_id",
-        "expected_kw",
-        "day_of_adjustment",
-        "bundled",
-    )
+    yield tuple(column.name for column in NOMINATIONS)
     book = rulebook()
-    members = Member.unscoped.filter(submission__standing=True, submission__checked=True)
-    for m in (
-        members.select_related("submission__aggregator", "nomination", "sa").order_by("nomination", "sa").iterator(2000)
+    for submission in (
+        Submission.unscoped.filter(standing=True, checked=True).select_related("aggregator").order_by("pk")
     ):
-        n, month, facts = m.nomination, m.submission.month, m.sa.facts
-        rules = book.for_month(month)
-        as_then = m.bundled == (facts.service_type == ServiceType.BUNDLED) and not eligibility.failed_checks(
-            rules, facts
-        )
-        as_then = as_then and n.option in eligibility.options_open_to(rules, facts.other_program)
-        head = month, m.submission.aggregator.code, n.name, n.option, n.product, n.zone, n.kw
-        yield *head, m.sa_id, m.expected_kw, m.day_of_adjustment, None if as_then else m.bundled
+        month, rules = submission.month, book.for_month(submission.month)
+        portfolio = candidates(submission.aggregator, rules, month)
+        for n in submission.as_terms():
+            for m in n.members:
+                as_then = _is_as_on_record(rules, n, m, portfolio.get(m.sa_id))
+                head = month, submission.aggregator.code, n.name, n.option, n.product, n.zone, n.kw
+                yield *head, m.sa_id, m.expected_kw, m.day_of_adjustment, None if as_then else m.bundled
+
+
+def _caps() -> Table:
+    """A drop that was undone can take a month past its cap, which would then refuse the folder."""
+    yield "month", "kw"
+    yield from ((cap.month, cap.kw) for cap in MonthCap.objects.order_by("month") if nominated_kw(cap.month) <= cap.kw)
 
 
 def _events() -> Table:
@@ -137,7 +171,8 @@ def _tables() -> dict[str, Table]:
         "zone_changes": listed(
             ("sa_id", "month", "zone"), ZoneChange.unscoped.order_by("pk").values_list("sa", "month", "zone")
         ),
-        "caps": listed(("month", "kw"), MonthCap.objects.order_by("month").values_list("month", "kw")),
+        "fact_changes": _fact_changes(),
+        "caps": _caps(),
         "nominations": _nominations(),
         "events": _events(),
         "other_events": _other_events(),

@@ -5,6 +5,7 @@ import json
 import re
 import zipfile
 from collections.abc import Iterable, Sequence
+from datetime import date
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -29,12 +30,14 @@ from nominations import columns as nomination_columns
 from nominations.models import Submission
 from nominations.services import history as nominations
 from nominations.services import other_events, rule_sets
+from nominations.services.deadline import check_fixed_months
 from tariff.rules import RuleSet
 
 TABLES: dict[str, Sequence[Column]] = {
     "zones": enrollment_columns.ZONES,
     "aggregators": enrollment_columns.AGGREGATORS,
     "service_agreements": enrollment_columns.MEMBERSHIPS,
+    "fact_changes": enrollment_columns.FACT_CHANGES,
     "zone_changes": enrollment_columns.ZONE_CHANGES,
     "caps": nomination_columns.CAPS,
     "nominations": nomination_columns.NOMINATIONS,
@@ -129,6 +132,7 @@ def load_program(
             register=register,
             progress=part_of(progress, 0.1, 0.9),
             keep=None if dry_run else stage.keep,
+            undone_stay_out=True,
         )
         counts = Loaded()
         counts.count(sum(meter.new for file in readings for meter in file.meters), "reading", "added")
@@ -140,7 +144,6 @@ def load_program(
                 loaded = _load_tables(folder, by)
                 importing.publish(stage)
                 if changes := loaded.changes + counts.changes:
-                    inputs.changed()
                     audit.record(by, "Program folder loaded", " ".join(changes))
     warnings = [warning for file in readings for warning in file.reading.warnings]
     return Loaded(loaded.changes + counts.changes, list(dict.fromkeys([*loaded.notes, *warnings])))
@@ -171,11 +174,12 @@ def _load_tables(folder: _Folder, by: Actor) -> Loaded:
     """In two steps, since a fault in the register would make every nomination that rests on it look wrong too."""
     sheets, loaded = folder.sheets, Loaded(notes=list(folder.notes))
     problems: list[Problem] = []
+    check_fixed_months(by)
     for rules in folder.rule_sets:
         _load_rule_set(rules, loaded)
     enrollment.load_zones(sheets["zones"], loaded, problems)
     enrollment.load_aggregators(sheets["aggregators"], loaded, problems)
-    enrollment.load_service_agreements(sheets["service_agreements"], by, loaded, problems)
+    enrollment.load_service_agreements(sheets["service_agreements"], by, loaded, problems, sheets["fact_changes"])
     enrollment.load_zone_changes(sheets["zone_changes"], loaded, problems)
     refuse_if(problems)
     nominations.load_caps(sheets["caps"], loaded, problems)
@@ -184,8 +188,9 @@ def _load_tables(folder: _Folder, by: Actor) -> Loaded:
     nominations.load_events(sheets["events"], by, loaded, problems)
     other_events.add_rows(sheets["other_events"].rows, by, loaded, problems)
     refuse_if(problems)
-    loaded.changes += prices.save_prices(folder.gas, folder.ex_post, by).changes
-    return loaded
+    priced = prices.save_prices(folder.gas, folder.ex_post, by, from_file=True)
+    check_fixed_months(by)
+    return Loaded(loaded.changes + priced.changes, loaded.notes + priced.notes)
 
 
 def _load_rule_set(rules: RuleSet, loaded: Loaded) -> None:
@@ -197,6 +202,7 @@ def _load_rule_set(rules: RuleSet, loaded: Loaded) -> None:
     if Submission.unscoped.filter(month__gte=rule_sets.first_month(rules), checked=True).exists():
         raise Refusal(Problem(f"Rule set {rules.name} would change months whose nominations are fixed.", RULE_SETS))
     StaffRuleSet.objects.create(name=rules.name, definition=rules.model_dump_json())
+    inputs.changed(rules.in_force_from or date.min)
     loaded.changes.append(f"Rule set {rules.name} added.")
 
 
