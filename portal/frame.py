@@ -9,7 +9,7 @@ from django.urls import reverse
 
 from core import clock
 from core.models import Message, Role
-from nominations.models import EventNotice
+from nominations.models import Event, EventNotice
 from portal.demo import controls
 from tariff.months import pacific_date
 
@@ -90,7 +90,9 @@ class Frame:
         if not getattr(self.request.user, "is_aggregator", False):
             return []
         notices = EventNotice.visible_to(self.request.user).filter(
-            event__cancelled_at=None, event__day__gte=pacific_date(self.now)
+            event__in=Event.visible_to(self.request.user),
+            event__cancelled_at=None,
+            event__day__gte=pacific_date(self.now),
         )
         coming = [
             notice

@@ -69,6 +69,7 @@ MIDDLEWARE = [
     "allauth.account.middleware.AccountMiddleware",
     "django_htmx.middleware.HtmxMiddleware",
     "core.web.access.AccessMiddleware",
+    "portal.middleware.ProgramMiddleware",
     "core.web.refusals.RefusalMiddleware",
 ]
 

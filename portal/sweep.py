@@ -8,7 +8,7 @@ from core import clock, jobs, mail, uploads
 from core.actor import Actor
 from metering.services import importing
 from nominations.services import deadline
-from reports.services import settling
+from reports.services import moved, settling
 
 logger = logging.getLogger(__name__)
 
@@ -20,6 +20,7 @@ def sweep() -> None:
         partial(deadline.check_fixed_months, by),
         partial(deadline.send_reminders, by),
         partial(settling.refresh_running_months, by),
+        partial(moved.refresh_issued_months, by),
         mail.deliver_due,
         importing.discard_abandoned,
         uploads.delete_old,

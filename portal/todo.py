@@ -13,8 +13,9 @@ from enrollment.models import Aggregator, FactReport, NoticeLine, ServiceAgreeme
 from metering.models import GasPrice, ReadingImport
 from nominations.models import Draft, Event, EventNotice, Submission
 from nominations.services import deadline
-from reports.models import Dispute, Statement
-from reports.services import ledger
+from nominations.standing import prospect
+from reports.models import Dispute, PublishedPart, Statement
+from reports.services import ledger, moved, settling, splitting
 from tariff import deadlines
 from tariff.months import Month
 
@@ -39,17 +40,10 @@ def for_aggregator(user: User, aggregator: Aggregator, by: Actor) -> Iterator[To
         yield Todo(
             f"No agreement ({aggregator.agreement_form}) is in effect", detail, "Open", aggregator.get_absolute_url()
         )
+        yield from _money(user, aggregator, by)
         return
-    account = ledger.account_of(aggregator)
-    if account.past_due_from:
-        detail = f"From {day(account.past_due_from)} no SA can be added until it is paid."
-        yield Todo(
-            f"Pay {money(account.invoiced)} of invoices",
-            detail,
-            "Open the ledger",
-            reverse("ledger", args=[aggregator.code]),
-        )
-    if aggregator.breach_noticed_on:
+    yield from _money(user, aggregator, by)
+    if aggregator.breach_noticed_on and not aggregator.terminated_on:
         yield Todo("Cure the breach", "The utility has sent a notice of breach.", "Open", aggregator.get_absolute_url())
     if aggregator.memberships.exists():
         yield from _nominating(user, by)
@@ -70,6 +64,30 @@ def for_aggregator(user: User, aggregator: Aggregator, by: Actor) -> Iterator[To
         )
 
 
+def _money(user: User, aggregator: Aggregator, by: Actor) -> Iterator[Todo]:
+    account, moves = ledger.account_of(aggregator), moved.among(Statement.visible_to(user), by)
+    for each in moves:
+        yield Todo(
+            f"{each.issued.month.label} has moved",
+            f"{_move(each)} The utility will revise it.",
+            "See why",
+            each.issued.get_absolute_url(),
+        )
+    if account.past_due_from and not moves:
+        detail = f"From {day(account.past_due_from)} no SA can be added until it is paid."
+        url = reverse("ledger", args=[aggregator.code])
+        yield Todo(f"Pay {money(account.invoiced)} of invoices", detail, "Open the ledger", url)
+    for month in sorted(set(splitting.out_of_date(PublishedPart.visible_to(user)).values_list("month", flat=True))):
+        if statement := settling.last_issued(aggregator, month):
+            detail = "The month was revised, and your customers still see their parts of the earlier figure."
+            what = f"Publish your customers' shares for {month.label} again"
+            yield Todo(what, detail, "Open the shares", statement.url("statement-split"))
+
+
+def _move(each: moved.Moved) -> str:
+    return f"It was issued at {money(each.issued.total)}, and now works out to {money(each.total)}."
+
+
 def _nominating(user: User, by: Actor) -> Iterator[Todo]:
     book = rulebook()
     month = deadlines.next_month_to_nominate(book, by.now)
@@ -82,6 +100,9 @@ def _nominating(user: User, by: Actor) -> Iterator[Todo]:
         yield Todo(
             f"Submit your draft for {month.label}", f"{detail} A draft counts for nothing.", "Open the draft", url
         )
+    elif standing and not standing.checked and (stands := prospect(standing, by.now)).failing:
+        what = f"{month.label}: only {number(stands.kw)} of your {number(standing.kw)} kW would stand"
+        yield Todo(what, f"{counted(len(stands.failing), 'SA')} would leave at the deadline. {detail}", "See why", url)
     elif standing:
         yield Todo(f"{month.label} is submitted: {number(standing.kw)} kW", f"You can amend it {due}.", "Open", url)
     elif user.is_manager and submissions.filter(month__lt=month, kw__gt=0).exists():
@@ -93,7 +114,8 @@ def _nominating(user: User, by: Actor) -> Iterator[Todo]:
 
 
 def for_customer(user: User) -> Iterator[Todo]:
-    waiting = Signing.visible_to(user).filter(lines__status=NoticeLine.Status.UNSIGNED).distinct()
+    unsigned = NoticeLine.visible_to(user).filter(status=NoticeLine.Status.UNSIGNED, sa__customer=user.party_id)
+    waiting = Signing.visible_to(user).filter(pk__in=unsigned.values("signing"))
     for part in waiting.select_related("notice__aggregator").order_by("pk"):
         detail = f"{part.notice}, filed {day(part.notice.filed_at)}. Nothing changes until you sign."
         yield Todo(
@@ -120,12 +142,12 @@ def for_staff(user: User, by: Actor) -> Iterator[Todo]:
             "See delivery",
             notice.event.get_absolute_url(),
         )
-    if failing := Mail.visible_to(user).filter(sent_at=None).exclude(error="").count():
+    if failing := Mail.visible_to(user).filter(Mail.failing()).count():
         yield Todo(
             f"{counted(failing, 'mail')} could not be sent",
-            "The portal keeps trying.",
+            "The portal keeps trying, unless the mail server refused it for good.",
             "Open the outbox",
-            reverse("outbox"),
+            f"{reverse('outbox')}?failing",
         )
     yield from _settling(user, by)
     yield from _setting_up(user)
@@ -224,7 +246,15 @@ def _settling(user: User, by: Actor) -> Iterator[Todo]:
             "Enter",
             reverse("day-prices", args=[when]),
         )
-    for aggregator in Aggregator.visible_to(user).order_by("code"):
+    moves = moved.among(Statement.visible_to(user), by)
+    for each in moves:
+        what, url = (
+            f"Revise {each.issued.month.label} for {each.issued.aggregator}",
+            reverse("close-month", args=[each.issued.month]),
+        )
+        yield Todo(what, f"{_move(each)} Pay or collect only after that.", "Issue the revision", url)
+    awaiting = [each.issued.aggregator_id for each in moves]
+    for aggregator in Aggregator.visible_to(user).exclude(pk__in=awaiting).order_by("code"):
         account, url = ledger.account_of(aggregator), reverse("ledger", args=[aggregator.code])
         if account.next_payment_due:
             yield Todo(

@@ -7,6 +7,7 @@ from ninja.pagination import paginate
 from core.errors import refuse_if
 from core.tables.rows import Row
 from core.web.access import AGGREGATORS, EVERYONE, MANAGERS, STAFF, Request
+from enrollment import timeline
 from enrollment.models import Membership, NoticeLine
 from enrollment.services import filing
 from enrollment.views.lookups import own_aggregator
@@ -23,7 +24,7 @@ def portfolio(request: Request, on: schemas.Day | None = None) -> Any:
     """The SAs in a portfolio on a day, by default today."""
     day = on or request.today
     held = Membership.visible_to(request.user).filter(Membership.touching(day, day))
-    return held.select_related("sa__customer", "aggregator").order_by("sa")
+    return timeline.with_names(held, request.user).select_related("aggregator").order_by("sa")
 
 
 @router.get("/notices", auth=Token(Scope.READ, AGGREGATORS, STAFF), response=answers(list[schemas.NoticeLine]))

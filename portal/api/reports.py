@@ -37,7 +37,7 @@ def baseline(request: Request, sa_id: schemas.SaId, day: schemas.Day) -> Any:
             [member.sa_id for member in line_of(stored).nomination.members].index(sa_id),
         )
     else:
-        group = expected.baseline_on(rules, sa_id, day)
+        group = expected.baseline_on(rules, sa_id, day, request.user)
     steps, valid = working(rules, group, row, day), bool(group.valid[row])
     columns = zip(
         group.unadjusted_wh[row].tolist(),
@@ -52,7 +52,10 @@ def baseline(request: Request, sa_id: schemas.SaId, day: schemas.Day) -> Any:
         "called": stored is not None,
         "factor_before_cap": str(rounded(steps.factor_before_cap, 6)),
         "factor": str(rounded(steps.factor, 6)),
-        "days": [{"date": each, "verdict": verdict.name.lower()} for each, verdict in steps.days],
+        "days": [
+            {"date": each, "verdict": verdict.name.lower()}
+            for each, verdict in expected.days_shown(request.user, sa_id, steps.days)
+        ],
         "hours": [
             {
                 "hour": hour,

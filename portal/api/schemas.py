@@ -43,8 +43,8 @@ class Problems(Schema):
 
 class Membership(Schema):
     sa_id: str
-    site_name: str = Field(alias="sa.site_name")
-    customer: str = Field(alias="sa.customer.name")
+    site_name: str = Field(alias="site")
+    customer: str = Field(alias="holder")
     aggregator: str = Field(alias="aggregator.code")
     approved_on: date
     last_day: date | None

@@ -6,11 +6,13 @@ from django.shortcuts import redirect, render
 
 from core.rulebook import rulebook
 from core.web.access import AGGREGATORS, EVERYONE, Request, allow
+from enrollment import timeline
 from enrollment.models import Membership, ServiceAgreement
 from enrollment.views.lookups import own_aggregator
 from nominations.models import Event, Member, Submission
 from portal import todo
 from reports.models import PublishedPart
+from reports.services import splitting
 from reports.views.statements import listed
 from tariff.eligibility import OTHER_PROGRAMS
 from tariff.months import Month
@@ -32,13 +34,18 @@ def home(request: Request) -> HttpResponse:
     }
     if user.is_customer:
         page = Paginator(ServiceAgreement.visible_to(user).order_by("pk"), 25).get_page(request.GET.get("page"))
-        holders = {membership.sa_id: membership for membership in held.select_related("aggregator")}
+        holders = {
+            membership.sa_id: membership
+            for membership in held.filter(sa__customer=user.party_id).select_related("aggregator")
+        }
         standing = Member.visible_to(user).filter(submission__month=month, submission__standing=True)
         members = {member.sa_id: member for member in standing.select_related("nomination")}
         context |= {
             "todos": list(todo.for_customer(user)),
             "page": page,
-            "sas": [(sa, holders.get(sa.pk), members.get(sa.pk)) for sa in page],
+            "sas": [(sa, holders.get(sa.pk), members.get(sa.pk)) for sa in timeline.as_known_to(user, page)],
+            "former": {sa.pk for sa in page if sa.customer_id != user.party_id},
+            "revised": set(splitting.out_of_date(PublishedPart.visible_to(user)).values_list("pk", flat=True)),
             "parts": PublishedPart.visible_to(user).select_related("aggregator").order_by("-month")[:12],
         }
     else:

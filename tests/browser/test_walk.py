@@ -98,7 +98,8 @@ def test_enroll_nominate_call_settle_and_see_the_charts(tab, tmp_path):
     tab.upload_readings(tmp_path / "meter.csv")
     tab.go(event)
     tab.click("Enter prices")
-    tab.fill(Gas="5")
+    tab.fill(Gas="5", Reason="The index was revised.")
+    tab.click("Preview")
     tab.click("Save")
     tab.sees("to $5.")
 

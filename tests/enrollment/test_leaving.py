@@ -49,7 +49,9 @@ def test_staff_record_when_a_paper_deletion_came(world, came, last_day):
         world.by,
     )
     assert "to today" in words(world.staff.send("approve", notice.lines.get().pk, received_on="2015-06-21"))
-    world.staff.send("approve", notice.lines.get().pk, received_on=came)
+    asked = words(world.staff.send("approve", notice.lines.get().pk, received_on=came))
+    assert "The notice was filed on June 20, 2015, after this receipt" in asked
+    world.staff.agree("approve", notice.lines.get().pk, received_on=came)
     assert str(world.membership(STORE).last_day) == last_day
 
 

@@ -49,15 +49,15 @@ def test_one_bad_row_stops_all_and_every_problem_is_listed(world):
     )
     page = words(world.staff.load_file("register-upload", rows))
     for said in (
-        "4 problems",
+        "3 problems",
         "3 Service Type “other” is not one of",
         "NP15 is a congestion zone",
         "AutoDR customer belongs",
-        "A new customer takes a new SA",
         "Download the list",
     ):
         assert said in page
     assert not ServiceAgreement.unscoped.filter(pk="0200000001").exists()
+    assert sa(STORE).customer == world.acme
 
 
 @pytest.mark.parametrize("page", ["register-upload", "gas-upload", "ex-post-upload", "other-events-upload"])

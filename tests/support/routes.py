@@ -9,14 +9,15 @@ from core import accounts, api_tokens, jobs, uploads
 from core.actor import Actor
 from core.models import ApiToken, Invitation, Role
 from enrollment.models import Membership
-from enrollment.services import register, signing
+from enrollment.services import agreements, departures, register, review, signing
 from metering.models import ReadingImport
 from metering.readers.records import Choices
 from metering.services import jobs as reading_jobs
 from nominations.models import OtherEvent
 from nominations.services import event_notices, rule_sets
 from portal.program import loading
-from reports.services import disputes, splitting
+from reports.models import CollectionStep
+from reports.services import disputes, ledger, splitting
 from tariff.months import Month
 from tariff.rulebook import filed
 from tests.support.world import BARN, EVENT_DAY, JULY, PLANT, SHED, STORE, Visitor
@@ -34,6 +35,7 @@ HOLDERS = STAFF | ALDER | OWNER
 
 # Who may open each route. With None for arguments, `furnish` supplies them.
 _SA, _ALDER, _MONTH = [STORE], ["ALDER"], [SEPTEMBER]
+_CLOSED = "0100000099"
 _STATEMENT = ["ALDER", JULY, 1]
 _LINE = [*_STATEMENT, 2]
 ROUTES = {
@@ -112,7 +114,19 @@ ROUTES = {
         ],
         (STAFF, None),
     ),
-    **dict.fromkeys(["sa-edit", "sa-zone"], (STAFF, _SA)),
+    **dict.fromkeys(["sa-edit", "sa-zone", "sa-renumber", "sa-close"], (STAFF, _SA)),
+    **dict.fromkeys(["sa-void", "closing-void"], (STAFF, [_CLOSED])),
+    **dict.fromkeys(
+        ["cancellation-correct", "cancellation-void", "termination-correct", "termination-void"], (STAFF, ["DOGWOOD"])
+    ),
+    **dict.fromkeys(
+        [
+            *["fact-correct", "fact-void", "move-void", "approval-correct", "approval-void", "membership-end"],
+            *["departure-correct", "departure-void", "rejection-void", "event-correct", "entry-correct", "entry-void"],
+            *["step-correct", "step-void", "mend-mail", "reset-authenticator"],
+        ],
+        (STAFF, None),
+    ),
     **dict.fromkeys(["rule-set-edit", "rule-set-delete"], (STAFF, ["Later"])),
     **dict.fromkeys(
         [
@@ -128,7 +142,7 @@ ROUTES = {
         (STAFF, _ALDER),
     ),
     "retire-zone": (STAFF, ["PGHB"]),
-    "day-prices": (STAFF, [EVENT_DAY]),
+    **dict.fromkeys(["day-prices", "prices-void"], (STAFF, [EVENT_DAY])),
     "set-cap": (STAFF, _MONTH),
     "close-month": (STAFF, [JULY]),
     "ledger-record": (STAFF, ["ALDER", "payment"]),
@@ -137,7 +151,7 @@ ROUTES = {
     **dict.fromkeys(
         ["notice", "notice-pdf", "notice-paper", "receipt", "event-result", "dispute"], (STAFF | ALDER, None)
     ),
-    **dict.fromkeys(["set-active", "revoke-invitation", "notice-send-again"], (STAFF | MANAGER, None)),
+    **dict.fromkeys(["set-active", "set-role", "revoke-invitation", "notice-send-again"], (STAFF | MANAGER, None)),
     **dict.fromkeys(["notice-attest", "notice-cancel", "revoke-token"], (MANAGER, None)),
     # Birch was called in the same event, and Pine's mill with it.
     "event": (HOLDERS | {"rival", "neighbour"}, None),
@@ -186,6 +200,31 @@ def named_patterns(resolver=None, namespace=""):
             yield f"{namespace}{pattern.name}", pattern
 
 
+def _mistakes(world, text):
+    """One of each thing that staff can correct or void, as the arguments of its routes."""
+    by, dogwood, elm = world.by, world.aggregator("DOGWOOD"), world.customer("Elm")
+    departures.set_closed_on(world.sa(_CLOSED, elm), by.today, text, by)
+    sa, other = world.sa("0100000098", elm, dogwood), world.sa("0100000097", elm)
+    register.save_sa({"sa_id": sa.pk, "site_name": text, "load_zone": "PGEB"}, by, new=False)
+    review.reject(rejected := world.signed(dogwood, "add", other.pk), text, by)
+    departures.end_membership(held := world.membership(sa.pk), SEPTEMBER.last_day, text, by)
+    entry = ledger.record(dogwood, "charge", Decimal(5), text, by.today, by)
+    step = CollectionStep.unscoped.create(aggregator=dogwood, kind="collateral_asked", taken_on=by.today, amount=5)
+    agreements.cancel(dogwood, by.today, by)
+    agreements.terminate(dogwood, text, by, (SEPTEMBER + 2).first_day)
+    return {
+        **dict.fromkeys(["fact-correct", "fact-void"], (sa.fact_changes.latest("pk").pk,)),
+        "move-void": [sa.zone_changes.get().pk],
+        **dict.fromkeys(["approval-correct", "approval-void", "membership-end"], (held.pk,)),
+        **dict.fromkeys(["departure-correct", "departure-void"], (held.departures.get(derived=False).pk,)),
+        "rejection-void": [rejected.pk],
+        **dict.fromkeys(["entry-correct", "entry-void"], (entry.pk,)),
+        **dict.fromkeys(["step-correct", "step-void"], (step.pk,)),
+        "mend-mail": [world.mail(elm.email)[-1].pk],
+        "reset-authenticator": [world.user("second", Role.STAFF, None).user.pk],
+    }
+
+
 def furnish(world, text="Private words"):
     """Adds one of everything to a settled world, with `text` wherever a user types. Returns each route's path."""
     by, staff = world.by, Actor(world.now, world.staff.user)
@@ -215,7 +254,7 @@ def furnish(world, text="Private words"):
     program = jobs.enqueue(loading.load_job, text, staff, upload=meter_file.pk, dry_run=True)
     world.work()
     key, event, line = world.workspace(SEPTEMBER).groups[0].key, world.event, on_paper.lines.get()
-    arguments = {
+    arguments = _mistakes(world, text) | {
         "join": [invitation.split("/")[-2]],
         "sign": [world.link(world.acme.email, "sign").split("/")[-2]],
         "feed": [event_notices.new_feed(world.rival.user, by)],
@@ -227,7 +266,8 @@ def furnish(world, text="Private words"):
         **dict.fromkeys(["approve", "reject"], (line.pk,)),
         **dict.fromkeys(["reading-import", "reading-import-undo"], (ReadingImport.unscoped.latest("pk").pk,)),
         **dict.fromkeys(
-            ["event", "event-sas", "event-cancel", "event-trades", "acknowledge", "tell-customers"], (event.pk,)
+            ["event", "event-sas", "event-cancel", "event-correct", "event-trades", "acknowledge", "tell-customers"],
+            (event.pk,),
         ),
         "other-event-remove": [
             OtherEvent.unscoped.create(day=EVENT_DAY, start_minute=0, end_minute=60, program="PDP").pk
@@ -240,7 +280,7 @@ def furnish(world, text="Private words"):
         "receipt": [world.workspace(SEPTEMBER).standing.pk],
         "event-result": [event.pk, event.nominations.get(submission__aggregator=world.alder).pk],
         "dispute": [disputes.raise_dispute(statement.lines.get(number=2), Decimal(1), text, by).pk],
-        "set-active": [world.colleague.user.pk],
+        **dict.fromkeys(["set-active", "set-role"], (world.colleague.user.pk,)),
         "revoke-invitation": [Invitation.unscoped.get(email="new@example.com").pk],
         "revoke-token": [ApiToken.unscoped.get().pk],
     }

@@ -75,6 +75,16 @@ class Visitor(Client):
     def send(self, name, /, *args, **data):
         return self.post(name if name.startswith("/") else reverse(name, args=args), data, follow=True)
 
+    def preview(self, name, /, *args, **data):
+        return self.send(name, *args, previewed="", **data)
+
+    def agree(self, name, /, *args, **data):
+        """Asks for the preview and, unless that is refused, confirms it."""
+        shown = self.preview(name, *args, **data)
+        if effects := shown.context.get("effects") if shown.status_code == 200 else None:
+            return self.send(name, *args, previewed=effects.stamp, **data)
+        return shown
+
     def htmx(self, name, /, *args, **data):
         return self.post(reverse(name, args=args), data, headers={"HX-Request": "true"})
 
