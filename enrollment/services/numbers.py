@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from typing import Any
 
+from django.apps import apps
 from django.db.models import QuerySet
 
 from core import corrections, inputs
 from core.actor import Actor
 from core.errors import Problem, Refusal
 from core.locks import in_turn
+from enrollment.fields import SaNumbersField
 from enrollment.models import FactChange, FormerNumber, Membership, ServiceAgreement, Touched, ZoneChange
 
 
@@ -37,6 +39,9 @@ def renumber(sa: ServiceAgreement, number: str, reason: str, by: Actor) -> str:
     sa.save(force_insert=True)
     for field, rows in _references(old):
         rows.update(**{field: number})
+    for column in (column for model in apps.get_models() for column in model._meta.fields):
+        if isinstance(column, SaNumbersField):
+            column.renumber(old, number)
     Touched.objects.filter(sa_id=old).update(sa_id=number)
     ServiceAgreement.unscoped.filter(pk=old).delete()
     FormerNumber.objects.create(number=old, sa=sa, version=inputs.changed())

@@ -1,6 +1,8 @@
 import django.db.models.deletion
 from django.db import migrations, models
 
+from enrollment.fields import SaNumbersField
+
 
 class Migration(migrations.Migration):
     dependencies = [
@@ -11,7 +13,7 @@ class Migration(migrations.Migration):
         migrations.AddField(
             model_name="draftgroup",
             name="kw_given_for",
-            field=models.JSONField(default=dict),
+            field=SaNumbersField(default=dict),
         ),
         migrations.AddField(
             model_name="event",
@@ -43,7 +45,7 @@ class Migration(migrations.Migration):
         migrations.AddField(
             model_name="submission",
             name="lacked_baselines",
-            field=models.JSONField(default=list),
+            field=SaNumbersField(default=list),
         ),
         migrations.AddField(
             model_name="submission",

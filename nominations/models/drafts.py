@@ -2,6 +2,7 @@ from django.db import models
 
 from core.fields import MonthField
 from core.models import Scoped
+from enrollment.fields import SaNumbersField
 from enrollment.models import Aggregator, ServiceAgreement
 from nominations.models.submissions import kw_field
 
@@ -64,7 +65,7 @@ class DraftGroup(_Edited):
     key = models.CharField(max_length=16)
     name = models.CharField(max_length=200, blank=True)
     kw = kw_field(null=True)
-    kw_given_for = models.JSONField(default=dict)  # each member's expected kW at the time, by SA
+    kw_given_for = SaNumbersField(default=dict)  # each member's expected kW at the time, by SA
 
     class Meta:
         constraints = [models.UniqueConstraint("draft", "key", name="one_draft_group_a_key")]

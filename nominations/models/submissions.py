@@ -8,6 +8,7 @@ from django.urls import reverse
 
 from core.fields import MonthField
 from core.models import Scoped, User
+from enrollment.fields import SaNumbersField
 from enrollment.models import Aggregator, FactChange, ServiceAgreement
 from tariff import terms
 
@@ -38,7 +39,7 @@ class Submission(Scoped):
     kw = kw_field()
     basis = models.ForeignKey("self", models.PROTECT, null=True, related_name="+")  # what the check worked it out from
     terminated_on = models.DateField(null=True)
-    lacked_baselines = models.JSONField(default=list)  # the SAs that had none at the deadline
+    lacked_baselines = SaNumbersField(default=list)  # the SAs that had none at the deadline
     lacks_checked_at = models.BigIntegerField(null=True, db_index=True)  # a version of the inputs, if any SA lacked one
 
     class Meta:

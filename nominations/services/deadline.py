@@ -23,7 +23,7 @@ from tariff import deadlines, terms
 from tariff.months import Month, spoken
 
 REMINDER_DAYS = (1, 3, 7)
-MONTHS_WATCHED = 3  # no longer a limit: any month is worked out again, however old
+MONTHS_WATCHED = 3  # for programs that import it; the check reaches any month, however old
 
 
 def check_fixed_months(by: Actor) -> None:
