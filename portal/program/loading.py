@@ -11,7 +11,7 @@ from typing import Any
 
 from django.urls import reverse
 
-from core import audit, inputs
+from core import audit, corrections, inputs
 from core.actor import Actor
 from core.errors import Problem, Refusal, refuse_if
 from core.jobs import Progress, no_progress, part_of
@@ -31,6 +31,8 @@ from nominations.models import Submission
 from nominations.services import history as nominations
 from nominations.services import other_events, rule_sets
 from nominations.services.deadline import check_fixed_months
+from reports.services import stakes
+from tariff.months import Month
 from tariff.rules import RuleSet
 
 TABLES: dict[str, Sequence[Column]] = {
@@ -123,7 +125,7 @@ def load_program(
 ) -> Loaded:
     progress(0, "Reading the tables")
     files = list(files)
-    loaded, meter_files, register = _rehearse(files, by)
+    loaded, meter_files, register, reached = _rehearse(files, by)
     with importing.staging(by) as stage:
         readings = prepare(
             meter_files,
@@ -146,16 +148,25 @@ def load_program(
                 if changes := loaded.changes + counts.changes:
                     audit.record(by, "Program folder loaded", " ".join(changes))
     warnings = [warning for file in readings for warning in file.reading.warnings]
+    if changed := [meter for file in readings for meter in file.meters if meter.new or meter.corrected]:
+        days = min(meter.first_start for meter in changed).date(), max(meter.last_start for meter in changed).date()
+        reached.update(stakes.issued_months(*inputs.reach_of_loads(*days)))
+    if reached:
+        months = ", ".join(month.label for month in sorted(reached))
+        warnings.insert(0, f"The folder reaches {months}, already issued. Home will say what needs a revision.")
     return Loaded(loaded.changes + counts.changes, list(dict.fromkeys([*loaded.notes, *warnings])))
 
 
-def _rehearse(files: list[Source], by: Actor) -> tuple[Loaded, list[Source], Register]:
+def _rehearse(files: list[Source], by: Actor) -> tuple[Loaded, list[Source], Register, set[Month]]:
     """Finds the tables' faults before the long wait for the readings, and does not hold them in memory through it."""
     folder = _Folder(files)
-    with rehearsal():
+    with rehearsal(), corrections.hearing_doubts() as doubts:
+        version, issued = inputs.version(), stakes.issued_months(date.min, date.max)
         loaded = _load_tables(folder, by)
+        reached = {month for month in issued if inputs.reached(month, version)}
+    loaded.notes += [f"Is this right? {doubt}" for doubt in doubts]
     coming = ((row["sa_id"], row["meter_number"]) for row in folder.sheets["service_agreements"])
-    return loaded, folder.readings, Register(coming)
+    return loaded, folder.readings, Register(coming), reached
 
 
 def load_job(by: Actor, progress: Progress, upload: int, dry_run: bool) -> dict[str, Any]:
