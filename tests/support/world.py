@@ -8,12 +8,13 @@ from decimal import Decimal
 from fractions import Fraction
 
 from allauth.mfa.models import Authenticator
+from django.core.files.base import ContentFile
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.core.management import call_command
 from django.test import Client
 from django.urls import reverse
 
-from core import clock, jobs
+from core import clock, jobs, uploads
 from core.actor import Actor
 from core.models import Job, Mail, Role, User
 from core.tables.rows import Row
@@ -193,6 +194,21 @@ class World:
         notice = self.file(aggregator, action, sa_id, **options)
         signing.sign(notice.signings.get(), "A. Customer", "Owner", self.by)
         return notice.lines.get()
+
+    def paper_deletion(self, sa_id):
+        notice = self.file(self.alder, "delete", sa_id)
+        paper = uploads.store(ContentFile(b"%PDF", "scan.pdf"), self.manager.user)
+        signing.attach_papers([(notice, paper, "A. Customer", "Owner")], self.by)
+        return notice.lines.get()
+
+    def edit_sa(self, sa_id, **changes):
+        """Sends the form back as a browser does, with only these fields changed, and confirms it."""
+        form = self.staff.open("sa-edit", sa_id).context["form"]
+        data = {field.name: field.value() for field in form if field.value() not in (None, False)}
+        return self.staff.agree("sa-edit", sa_id, **data | changes)
+
+    def total(self, month=JULY, aggregator=None):
+        return str(settling.refresh(aggregator or self.alder, month, self.by).total)
 
     def load(self, kw_by_sa, first_day, last_day=None, hours=None):
         """A flat load, but for `hours`, where None leaves a gap."""
