@@ -1,0 +1,77 @@
+"""CBP_TEST_SEED tries other sequences. A failure prints the steps that led to it."""
+
+import os
+
+import pytest
+from django.db.models import Q
+from hypothesis import Phase, seed, settings
+from hypothesis.stateful import run_state_machine_as_test
+
+from enrollment.models import FactChange, Touched
+from enrollment.services import facts
+from nominations.services import deadline
+from tests.sequences import actions
+from tests.sequences.invariants import EmptyDatabase
+from tests.sequences.machine import Machine, prepare
+
+SEED = int(os.environ.get("CBP_TEST_SEED", "1"))
+
+
+def run(world, sequences, steps, **options):
+    prepare(world)
+    limits = settings(
+        max_examples=sequences, stateful_step_count=steps, phases=[Phase.generate], report_multiple_bugs=False
+    )
+    run_state_machine_as_test(seed(SEED)(lambda: Machine(world, **options)), settings=limits)
+
+
+def test_a_few_sequences(world):
+    run(world, 4, 10, elsewhere=EmptyDatabase())
+
+
+@pytest.mark.slow
+def test_many_long_sequences(world):
+    run(world, 10, 30, elsewhere=EmptyDatabase())
+
+
+def facts_are_overwritten(patch):
+    """An SA that joins PDP in September revises July."""
+    record = facts.record
+    patch.setattr(facts, "record", lambda sa, values, when, by: record(sa, values, facts.When(None, True, "x"), by))
+
+
+def a_fixed_month_is_not_worked_out_again(patch):
+    """An aggregator is paid for an SA whose addition was put off, or whose departure was backdated."""
+    patch.setattr(deadline, "_touched", lambda: Touched.objects.all().delete() and ())
+
+
+def a_drop_is_for_good(patch):
+    """Rejecting a deletion leaves the SA out of the month."""
+    store = deadline.store
+    patch.setattr(deadline, "store", lambda *arguments: store(*arguments[:6]))
+
+
+def the_buyer_sees_every_day(patch):
+    patch.setattr(
+        FactChange, "held_by", staticmethod(lambda customer, day, sa="sa": Q(**{f"{sa}__customer": customer}))
+    )
+
+
+LEAVING = [actions.file_a_deletion, actions.file_a_deletion_on_paper, actions.withdraw, actions.end_a_membership]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("fault", "among", "found"),
+    [
+        (facts_are_overwritten, [actions.change_a_fact, actions.load_a_register], "A change dated today moved"),
+        (a_fixed_month_is_not_worked_out_again, [*LEAVING, actions.approve_a_paper], "is paid for SA"),
+        (a_drop_is_for_good, LEAVING, "Voiding left other money"),
+        (the_buyer_sees_every_day, [actions.sell_an_sa, actions.change_a_fact], "sees SA"),
+    ],
+)
+def test_the_machine_finds_a_fault_that_is_put_back(world, monkeypatch, fault, among, found):
+    """Among the actions of its subject, so that the search takes seconds and not minutes."""
+    fault(monkeypatch)
+    with pytest.raises(AssertionError, match=found):
+        run(world, 100, 20, only=among)
