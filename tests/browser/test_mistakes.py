@@ -1,0 +1,72 @@
+import zipfile
+
+from playwright.sync_api import expect
+
+from tests.support.paths import CASES
+
+
+def test_staff_record_the_wrong_hours_issue_pay_the_wrong_amount_and_put_it_all_right(open_tab, tmp_path):
+    """The program is the manual's worked example, which earns $1,711.10 for an event from 14:00 to 16:00."""
+
+    def choose_hours(start, end):
+        tab.main.get_by_label("From (Pacific time)").select_option(start)
+        tab.main.get_by_label("Until").select_option(end)
+
+    with zipfile.ZipFile(tmp_path / "program.zip", "w") as folder:
+        for file in (file for file in (CASES / "first-steps").glob("*.csv*") if file.name != "events.csv"):
+            folder.write(file, file.name)
+    tab = open_tab("--empty")
+    tab.be("Utility")
+    tab.menu("Load a program")
+    tab.main.get_by_label("File").set_input_files(tmp_path / "program.zip")
+    tab.click("Upload and preview")
+    tab.click("Load it")
+    tab.sees("See the statements")
+
+    tab.menu("Events")
+    tab.click("Record a past event")
+    tab.fill(Date="2014-07-15")
+    choose_hours("16", "18")
+    tab.main.get_by_label("Day-of").check()
+    tab.main.get_by_label("1-4 hours").check()
+    tab.click("Preview")
+    tab.click("Record the event")
+    tab.sees("1 event recorded")
+    event = tab.page.url.removeprefix(tab.address)
+
+    tab.menu("Home")
+    tab.click("See what is missing")
+    tab.click("Issue 1 statement")
+    tab.sees("1 statement issued")
+    tab.go("/ledgers/ALDER/")
+    tab.click("Record a payment to it")
+    tab.fill(Amount="17111.00", Reference="Check 1001")
+    tab.click("Record")
+    tab.sees("Is this right? $17,111.00 is more than")
+    tab.click("Record")
+    tab.sees("$17,111.00 is recorded")
+
+    tab.go(event)
+    tab.click("Correct")
+    choose_hours("14", "16")
+    tab.fill(Reason="The log says 14:00 to 16:00.")
+    tab.click("Preview")
+    expect(tab.row("Alder Example Co, July 2014")).to_contain_text("$1,711.10")
+    tab.sees("so it will need a revision")
+    tab.click("Correct the event")
+    tab.menu("Home")
+    tab.sees("now works out to $1,711.10")
+    tab.click("Issue the revision")
+    tab.click("Issue 1 statement")
+    tab.sees("1 statement issued")
+
+    tab.go("/ledgers/ALDER/")
+    tab.click("Correct", within=tab.main.locator("tbody tr").filter(has_text="Check 1001"))
+    tab.fill(Amount="1711.10", Reason="A slipped decimal point.")
+    tab.click("Preview")
+    tab.sees("The utility then owes Alder Example Co $0.00")
+    tab.click("Correct it")
+    tab.sees("is corrected to $1,711.10")
+    expect(tab.main.locator(".figures dd:not(.note)")).to_have_text(["$0.00"] * 3)
+    tab.menu("Home")
+    expect(tab.main).not_to_contain_text("July 2014 for Alder")
