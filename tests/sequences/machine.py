@@ -25,8 +25,6 @@ from tests.sequences import invariants
 from tests.sequences.actions import ACTIONS
 from tests.support.world import AUGUST, EVENT_DAY, MILL, PLANT, PUMP, STORE, USUAL_KW, source
 
-dice = st.integers(0, 2**32).map(Random)
-
 
 def prepare(w):
     """Loads that differ from day to day, so that each choice of similar days gives other money."""
@@ -89,29 +87,20 @@ class Machine(RuleBasedStateMachine):
         scene(self.w)
         self._check(Random(0), dated_today=False)
 
-    @rule(dice=dice)
-    def an_aggregator_or_a_customer_acts(self, dice):
-        self._check(dice, self._act(dice, "aggregator", "customer")[0])
+    @rule(dice=st.integers(0, 2**32).map(Random))
+    def step(self, dice):
+        """One rule, since Hypothesis would leave half of several out of each sequence."""
+        dice.choice([*[self.someone_acts] * 4, self.time_passes, self.something_is_done_and_later_voided])(dice)
 
-    @rule(dice=dice)
-    def staff_act(self, dice):
-        self._check(dice, self._act(dice, "staff")[0])
+    def someone_acts(self, dice):
+        roles = dice.choice([("aggregator", "customer"), ("staff",), ("correction",), ACTIONS])
+        self._check(dice, self._act(dice, *roles)[0])
 
-    @rule(dice=dice)
-    def staff_correct(self, dice):
-        self._check(dice, self._act(dice, "correction")[0])
-
-    @rule(dice=dice)
-    def anyone_acts(self, dice):
-        self._check(dice, self._act(dice, *ACTIONS)[0])
-
-    @rule(dice=dice)
     def time_passes(self, dice):
         ended_before = Month.of(self.w.by.today)
         self._wait(dice.choice([1, 5, 12, 20, 31]), worker=dice.random() < 0.5)
         self._check(dice, dated_today=True, month=ended_before)
 
-    @rule(dice=dice)
     def something_is_done_and_later_voided(self, dice):
         w, days, worker = self.w, dice.choice([0, 0, 16, 31]), dice.random() < 0.5
         with rehearsal():
