@@ -92,7 +92,7 @@ def counted(count: int, noun: str) -> str:
 
 @register.filter
 def status(words: str) -> str:
-    tone = _TONE_OF.get(str(words).lower().replace(",", " ").partition(" ")[0], "plain")
+    tone = _TONE_OF.get(re.split("[ ,:]", str(words).lower())[0], "plain")
     return format_html('<span class="status status-{}">{}</span>', tone, words)
 
 

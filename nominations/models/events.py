@@ -74,6 +74,10 @@ class Event(Scoped):
         return ", ".join(filter(None, ["Test" if self.test else "", self.get_trigger_display()]))
 
     @property
+    def in_a_sentence(self) -> str:
+        return self.described[0].lower() + self.described[1:]
+
+    @property
     def described(self) -> str:
         return f"{self} on {spoken(self.day)}, {self.hours}, {self.where.replace('All', 'all')}"
 

@@ -103,7 +103,7 @@ def _news(month: Month, before: list[terms.Nomination], stands: standing.Standin
     went = f"went from {number(kw)} to {number(stands.kw)}"
     if were - are:
         subject = f"{counted(len(were - are), 'SA')} left your nominations for {month.label}"
-        return subject, f"Each took its share of the kW, which {went}."
+        return subject, f"{counted(len(were - are), 'SA')} left, and the nominated kW {went}."
     if are - were:
         subject = f"{counted(len(are - were), 'SA')} came back to your nominations for {month.label}"
         return subject, f"Why {', '.join(sorted(are - were)[:10])} had left no longer holds. The kW {went}."

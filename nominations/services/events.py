@@ -171,7 +171,7 @@ def void(event: Event, reason: str, by: Actor) -> str:
     """At any stage. It is not settled, uses no hours, and leaves its day free to be a similar day."""
     _strike(event, reason, by)
     word = event.status_at(by.now).lower()
-    said = f"The {event.described} is {word}."
+    said = f"The {event.in_a_sentence} is {word}."
     audit.record(by, f"Event {word}", corrections.with_reason(said, reason))
     event_notices.announce_cancellation(event, event.described, by)
     return said
@@ -204,7 +204,7 @@ def correct(event: Event, to: terms.Event, trigger: str, reason: str, by: Actor)
     link_events(new.month)
     _changed(new)
     audit.record(
-        by, "Event corrected", corrections.with_reason(f"The {event.described} becomes: {new.described}.", reason)
+        by, "Event corrected", corrections.with_reason(f"The {event.in_a_sentence} becomes: {new.described}.", reason)
     )
     if was_live:
         event_notices.announce_cancellation(event, event.described, by)

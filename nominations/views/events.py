@@ -177,7 +177,7 @@ def cancel_event(request: Request, pk: int) -> HttpResponse:
         request,
         partial(events.void, event),
         event.get_absolute_url(),
-        title=f"{verb} the {event.described}",
+        title=f"{verb} the {event.in_a_sentence}",
         lead="It will not be settled, its hours are not used, and the day can still be a similar day.",
         button=f"{verb} the event",
     )
@@ -196,7 +196,7 @@ def correct_event(request: Request, pk: int) -> HttpResponse:
         request,
         form,
         act,
-        title=f"{'Reinstate' if event.cancelled_at else 'Correct'} the {event.described}",
+        title=f"{'Reinstate' if event.cancelled_at else 'Correct'} the {event.in_a_sentence}",
         template="nominations/correct_event.html",
         button="Correct the event",
         preview=True,
