@@ -35,13 +35,30 @@ def kept(now, then):
     return [kept(*pair) for pair in zip(now, then, strict=True)] if isinstance(then, list) else now
 
 
+def migrated(folder, release, changes=""):
+    with closing(sqlite3.connect(folder / "portal.sqlite3")) as database:
+        database.executescript(gzip.decompress((RELEASES / f"{release}.sql.gz").read_bytes()).decode() + changes)
+    return staged(folder), json.loads((RELEASES / f"{release}.json").read_text())
+
+
 @pytest.mark.parametrize("release", sorted(path.stem for path in RELEASES.glob("*.json")))
 def test_a_released_database_migrates_and_keeps_its_statements(tmp_path, release):
-    with closing(sqlite3.connect(tmp_path / "portal.sqlite3")) as database:
-        database.executescript(gzip.decompress((RELEASES / f"{release}.sql.gz").read_bytes()).decode())
-    portal, then = staged(tmp_path), json.loads((RELEASES / f"{release}.json").read_text())
+    portal, then = migrated(tmp_path, release)
     assert kept(observed(portal), then) == then
     assert {status for status, _ in portal.scene("open_as_staff", *(STATEMENT + page for page in PAGES))} == {200}
+
+
+def test_what_the_first_release_overwrote_moves_no_month_and_no_membership_outlasts_its_agreement(tmp_path):
+    portal, then = migrated(
+        tmp_path,
+        "0.1.0",
+        """
+        UPDATE enrollment_serviceagreement SET rate_schedule = 'E-1', service_type = 'cca';
+        UPDATE enrollment_aggregator SET terminated_on = '2015-08-03', last_day = '2015-08-31' WHERE code = 'ALDER';
+        """,
+    )
+    assert kept(portal.json("settle", "2015-07"), then["as issued"]) == then["as issued"]
+    assert [day for (day,) in portal.scene("rows", "enrollment.Membership", "last_day")[:3]] == ["2015-08-31"] * 3
 
 
 def record(release):
