@@ -58,7 +58,7 @@ def everything():
 
 def issue_july_later():
     with transaction.atomic():
-        return issuing.issue_later(JULY, "", inputs.version(), Actor(clock.now(), User.unscoped.get(role="staff"))).pk
+        return issuing.issue_later(JULY, "", inputs.version(), Actor(clock.now(), User.unscoped.get(email="staff@example.com"))).pk
 
 
 def rows(model, *fields):
@@ -72,5 +72,5 @@ def counts():
 
 def open_as_staff(*paths):
     visitor = Visitor(HTTP_HOST="localhost")
-    visitor.force_login(User.unscoped.get(role="staff"))
+    visitor.force_login(User.unscoped.get(email="staff@example.com"))
     return [(answer.status_code, len(body(answer))) for answer in map(visitor.open, paths)]
