@@ -1,21 +1,20 @@
-"""Cells as text with their line numbers, from a delimited file or a workbook's sheet."""
+"""Cells as text with their line numbers, from a delimited file, a workbook's sheet or a Parquet file."""
 
 import csv
 import io
 import re
-import zipfile
 from collections.abc import Iterable, Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 from typing import Protocol
 
 import numpy as np
 import polars as pl
 
-from core.tables import limits
-from core.tables.sources import Source, is_workbook
+from core.tables import kinds, limits, workbooks
+from core.tables.sources import Source, is_workbook, zipped_format
 from core.tables.text import byte_count, line_blocks
 
 LINE = "line"
@@ -23,6 +22,7 @@ SPILL = "spill"  # whatever stands to the right of the last column
 HEAD_ROWS = 100
 PIECE_BYTES = 2**19  # looked over while it is in the processor's cache
 PIECES_A_BLOCK = 16
+_CELLS_A_BLOCK = 2_500_000
 SEPARATORS = ",\t;|"
 
 Line = tuple[int, list[str]]
@@ -44,7 +44,12 @@ class Grid(Protocol):
 def grids(source: Source) -> list[list[Grid]]:
     """For each table that the file may hold, the ways in which it could be split into cells."""
     if is_workbook(source):
-        return [[sheet] for sheet in _sheets(source)]
+        return _as_grids(source, workbooks.sheets(source), "sheet")
+    if kinds.is_web_page(first := source.start()):
+        return _as_grids(source, workbooks.web_tables(source), "table")
+    if first.startswith(kinds.PARQUET):
+        return [[_Parquet(source)]]
+    _refuse_other_formats(source, first)
     notes: list[str] = []
     start = b""
     with closing(line_blocks(source, 2**18, notes)) as blocks:  # type: ignore[type-var]
@@ -54,6 +59,41 @@ def grids(source: Source) -> list[list[Grid]]:
                 break
     text = start.decode()
     return [[_Delimited(source, source.name, sep, text, notes) for sep in SEPARATORS if sep in text or sep == ","]]
+
+
+def _refuse_other_formats(source: Source, first: bytes) -> None:
+    if name := kinds.document(first) or zipped_format(source):
+        refusal = source.refusal(f"This is {name}, which the portal does not read. {kinds.READ}")
+        raise refusal if re.search("XLSB|Numbers", name) else kinds.HoldsNothing(*refusal.problems)
+    if name := kinds.unread(first):
+        raise source.refusal(f"This is {name}, which the portal does not read. {kinds.READ}")
+    if re.match(r"<\?xml|<[\w:]+ [^>]*xmlns", text := kinds.opening(first)):
+        # CAISO answers a request that finds nothing with such a file, in a zip like any other.
+        reason = re.search(r"ERR_DESC>([^<]{1,300})<", text)
+        raise source.refusal(f"This is XML, not a table. {f'It says: “{reason[1]}”.' if reason else kinds.READ}")
+
+
+def _as_grids(source: Source, sheets: list[workbooks.Sheet], noun: str) -> list[list[Grid]]:
+    names = [f"{source.name}, {noun} {sheet.title}" if sheets[1:] else source.name for sheet in sheets]
+    return [[SheetGrid(name, *sheet)] for name, sheet in zip(names, sheets, strict=True)]
+
+
+def _in_blocks(pieces: Iterator[bytes], width: int) -> Iterator[list[bytes]]:
+    """A block of very short lines is cut short, since each takes the memory of a full row."""
+    most, some, lines = max(_CELLS_A_BLOCK // (width + 2), 1), list[bytes](), 0
+    for piece in pieces:
+        cuts = [0, len(piece)]
+        if (count := byte_count(piece, "\n")) > most:
+            ends = np.flatnonzero(np.frombuffer(piece, np.uint8) == ord("\n")) + 1
+            cuts = sorted({*cuts, *ends[most - 1 :: most].tolist()})
+        for start, end in pairwise(cuts):
+            some.append(piece[start:end])
+            lines += min(count, most)
+            if len(some) == PIECES_A_BLOCK or lines >= most:
+                yield some
+                some, lines = [], 0
+    if some:
+        yield some
 
 
 def _schema(width: int) -> dict[str, type[pl.String]]:
@@ -107,9 +147,9 @@ class _Delimited:
 
     def blocks(self, after_line: int, width: int) -> Iterator[pl.DataFrame]:
         pieces, line = _after(after_line, line_blocks(self.source, PIECE_BYTES, self.notes)), after_line + 1
-        while some := list(islice(pieces, PIECES_A_BLOCK)):
+        for some in (blocks := _in_blocks(pieces, width)):
             if (frame := self._split(some, width)) is None:
-                yield from self._quoted(chain(some, pieces), line, width)
+                yield from self._quoted(chain(some, chain.from_iterable(blocks)), line, width)
             else:
                 yield frame.with_row_index(LINE, line)
                 line += frame.height
@@ -153,6 +193,8 @@ class _Delimited:
                     line = first_line + reader.line_num
             except csv.Error as error:
                 said = f"A quotation mark is not closed, or stands inside a cell without being doubled ({error})."
+                if "field limit" in str(error):
+                    said = f"A cell passes the limit of {limits.CELL_CHARACTERS:,} characters, or its quote is open."
                 raise self.source.refusal(said, line) from None
 
         remaining = rows()
@@ -164,9 +206,12 @@ _SPACE_AFTER_QUOTE = {sep: re.compile(rf'(?<=[^"{sep}])" +(?=[{sep}\n])') for se
 
 
 @dataclass
-class _Sheet:
+class SheetGrid:
     name: str
+    title: str
     cells: pl.DataFrame
+    hidden: bool = False
+    counts_from_1904: bool = False
     separator: str = ""
     notes: list[str] = field(default_factory=list)
 
@@ -175,43 +220,49 @@ class _Sheet:
         return list(enumerate(([cell or "" for cell in row] for row in self.cells.head(HEAD_ROWS).rows()), 1))
 
     def blocks(self, after_line: int, width: int) -> Iterator[pl.DataFrame]:
-        names = self.cells.columns
-        spill = pl.concat_str([pl.lit(""), *names[width:]], ignore_nulls=True).alias(SPILL)
-        frame = self.cells.select(*(pl.col(name).alias(str(i)) for i, name in enumerate(names[:width])), spill)
-        yield from _trimmed(frame).with_row_index(LINE, 1).slice(after_line).iter_slices(200_000)
+        yield from _laid_out(self.cells, width, 1).slice(after_line).iter_slices(200_000)
 
 
-def _sheets(source: Source) -> Iterator[_Sheet]:
-    import fastexcel
-
-    _check_workbook_size(source)
-    try:
-        workbook = fastexcel.read_excel(b"".join(source.chunks(2**20)))
-        for name in workbook.sheet_names:
-            sheet = workbook.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
-            if sheet.visible == "visible" and sheet.width:
-                several = len(workbook.sheet_names) > 1
-                yield _Sheet(f"{source.name}, sheet {name}" if several else source.name, sheet.to_polars())
-    except fastexcel.FastExcelError as error:
-        raise source.refusal(f"The workbook cannot be read: {str(error).splitlines()[0]}.") from None
+def _laid_out(cells: pl.DataFrame, width: int, first_line: int) -> pl.DataFrame:
+    names = cells.columns
+    columns = [pl.col(name) for name in names[:width]] + [pl.lit(None, pl.String)] * (width - len(names))
+    spill = pl.concat_str([pl.lit(""), *names[width:]], ignore_nulls=True).alias(SPILL)
+    frame = cells.select(*(column.alias(str(i)) for i, column in enumerate(columns)), spill)
+    return _trimmed(frame).with_row_index(LINE, first_line)
 
 
-def _check_workbook_size(source: Source) -> None:
-    """A sheet is read as a full rectangle, so one far cell could take all memory."""
-    with source.open() as stream, zipfile.ZipFile(stream) as archive:
-        if sum(member.file_size for member in archive.infolist()) > limits.WORKBOOK_UNPACKED_BYTES:
-            raise source.refusal("The workbook unpacks to more than the limit of 1 GB. Save it as CSV.")
-        for name in (name for name in archive.namelist() if "sheet" in name.lower()):
-            columns, rows, tail = 0, 0, b""
-            with archive.open(name) as sheet:
-                while chunk := sheet.read(2**22):
-                    cells = re.findall(rb"""c [^>]*?\br=["']([A-Za-z]{1,7})(\d{1,10})["'][^>/]*>""", tail + chunk)
-                    columns = max([columns, *map(_column_number, {letters for letters, _ in cells})])
-                    rows, tail = max([rows, *(int(row) for _, row in cells)]), chunk[-200:]
-            if columns > limits.COLUMNS or columns * rows > limits.WORKBOOK_CELLS:
-                limit = f"{limits.COLUMNS} columns and {limits.WORKBOOK_CELLS:,} cells"
-                raise source.refusal(f"A sheet spans {columns:,} columns and {rows:,} rows. The limit is {limit}.")
+class _Parquet:
+    """The columns' names count as line 1."""
 
+    separator = ""
 
-def _column_number(letters: bytes) -> int:
-    return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters.upper())))
+    def __init__(self, source: Source) -> None:
+        self.source, self.name, self.notes = source, source.name, list[str]()
+        if source.size > limits.WORKBOOK_UNPACKED_BYTES:
+            raise source.refusal("The Parquet file is larger than the limit of 1 GB. Split it.")
+        self._content = b"".join(source.chunks(2**20))
+        with self._scanned() as table:
+            self._schema, self._height = table.collect_schema(), table.select(pl.len()).collect().item()
+        source.check_unpacked(self._height * len(self._schema) * 4, len(self._content))
+
+    @contextmanager
+    def _scanned(self) -> Iterator[pl.LazyFrame]:
+        try:
+            yield pl.scan_parquet(io.BytesIO(self._content))
+        except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+            raise self.source.refusal(f"The Parquet file cannot be read: {str(error)[:200]}.") from None
+
+    def _texts(self, first: int, count: int) -> pl.DataFrame:
+        with self._scanned() as table:
+            texts = (pl.nth(i).cast(pl.String).alias(str(i)) for i in range(len(self._schema)))
+            return table.slice(first, count).select(texts).collect()
+
+    @cached_property
+    def head(self) -> list[Line]:
+        rows = self._texts(0, HEAD_ROWS).rows() if len(self._schema) <= limits.COLUMNS else []
+        return list(enumerate([list(self._schema), *([cell or "" for cell in row] for row in rows)], 1))
+
+    def blocks(self, after_line: int, width: int) -> Iterator[pl.DataFrame]:
+        step = max(_CELLS_A_BLOCK // 2 // len(self._schema), 1)
+        for first in range(max(after_line - 1, 0), self._height, step):
+            yield _laid_out(self._texts(first, step), width, first + 2)

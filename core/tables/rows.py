@@ -7,14 +7,15 @@ from typing import Any
 import polars as pl
 
 from core.errors import Problem, Refusal
-from core.tables import limits, values
-from core.tables.grids import LINE
+from core.tables import limits, times, values
+from core.tables.grids import LINE, Grid, grids
 from core.tables.numbers import NumberStyle
 from core.tables.sources import Source, unpack
-from core.tables.table import Table, find_tables, is_totals_or_footnote, key
+from core.tables.table import Table, best_table, is_hidden, is_totals_or_footnote, key
 
 REQUIRED: Any = object()
 _ROWS_AT_ONCE = 5_000
+_DATE_PARSERS = (times.parse_date, times.parse_stamp, times.parse_month)
 
 
 @dataclass(frozen=True)
@@ -98,8 +99,8 @@ def read_rows(source: Source, columns: Sequence[Column]) -> Sheet:
     sheet = Sheet()
     known = {key(name): column.name for column in columns for name in column.names}
     for file in unpack(source):
-        tables = find_tables(file, lambda cells: len({known.get(key(cell)) for cell in cells} - {None}))
-        if not tables:
+        found = {ways[0].name: _table_in(ways, known) for ways in grids(file)}
+        if not (tables := [table for table in found.values() if table]):
             wanted = ", ".join(column.name for column in columns if column.required)
             raise file.refusal(f"No header row was found. The table needs the columns {wanted}.", 1)
         whole = [table for table in tables if not _missing(table, columns)]
@@ -108,9 +109,25 @@ def read_rows(source: Source, columns: Sequence[Column]) -> Sheet:
         sheet.notes += [
             f"{table.name} lacks needed columns and was passed over." for table in tables if table not in whole
         ]
+        sheet.notes += [f"{name} is hidden or has no header, and was passed over." for name in found if not found[name]]
         for table in whole:
             _read_table(table, columns, sheet)
     return sheet
+
+
+def _table_in(ways: list[Grid], known: Mapping[str, str]) -> Table | None:
+    if is_hidden(ways[0]):
+        return None
+    return best_table(ways, lambda cells: len({known.get(key(cell)) for cell in cells} - {None}))
+
+
+def _check_length(table: Table) -> None:
+    """Counts first, so that a table that is too long is never held."""
+    rows = 0
+    for frame in table.blocks([]):
+        if (rows := rows + frame.height) > limits.ROWS or rows * len(table.header) > limits.TABLE_CELLS:
+            limit = f"{limits.ROWS:,} rows" if rows > limits.ROWS else f"{limits.TABLE_CELLS:,} cells"
+            raise Refusal(table.problem(f"The table has more than the limit of {limit}."))
 
 
 def _missing(table: Table, columns: Sequence[Column]) -> list[Problem]:
@@ -122,11 +139,11 @@ def _missing(table: Table, columns: Sequence[Column]) -> list[Problem]:
 def _read_table(table: Table, columns: Sequence[Column], sheet: Sheet) -> None:
     places = {column.name: at for column in columns if (at := table.find(*column.names)) is not None}
     headings = {name: table.header[at] for name, at in places.items()}
+    table.date_columns = {places[c.name] for c in columns if c.name in places and c.parse in _DATE_PARSERS}
+    _check_length(table)
     frames: list[pl.DataFrame] = []
     for frame in table.blocks(sheet.problems):
         frames += frame.select(*map(str, range(len(table.header))), LINE).iter_slices(_ROWS_AT_ONCE)
-        if sum(map(len, frames)) > limits.ROWS:
-            raise Refusal(table.problem(f"The table has more than the limit of {limits.ROWS:,} rows."))
     numeric = [places[column.name] for column in columns if column.numeric and column.name in places]
     data = (cells for frame in frames if numeric for cells in frame.rows() if not is_totals_or_footnote(cells[:-1]))
     style = NumberStyle.of({cells[at] for cells in data for at in numeric if cells[at]}, table.grid.separator)
@@ -168,6 +185,7 @@ def _parse(column: Column, cell: str | None, style: NumberStyle) -> Any:
         if column.default is REQUIRED:
             raise ValueError("This cell is empty, and needs a value.")
         return column.default
+    values.check_not_an_error(cell)
     return column.parse(style.parse(cell) if column.numeric else values.unguarded(cell))
 
 

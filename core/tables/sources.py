@@ -14,6 +14,7 @@ from django.core.files import File
 
 from core.errors import Problem, Refusal
 from core.tables import limits
+from core.tables.kinds import OLD_EXCEL
 
 _DAMAGED = (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError, UnicodeDecodeError)
 
@@ -65,26 +66,44 @@ class Source:
 
     def chunks(self, size: int) -> Iterator[bytes]:
         self.bytes_read = 0
-        allowed = min(limits.UNPACKED_BYTES, max(self.size * limits.UNPACKED_RATIO, 2**25))
         with self.open() as stream:
             while chunk := stream.read(size):
                 self.bytes_read += len(chunk)
-                if self.packed and self.bytes_read > allowed:
-                    raise self.refusal(
-                        f"The file unpacks to more than {allowed // 2**20:,} MB, the limit for its size."
-                    )
+                if self.packed:  # by the part that has been read, so that a bomb is known from its start
+                    self.check_unpacked(self.bytes_read, self.position() if self.position else self.size)
                 yield chunk
+
+    def check_unpacked(self, unpacked: int, packed: int) -> None:
+        if unpacked > limits.UNPACKED_BYTES:
+            raise self.refusal(f"The file unpacks to more than the limit of {limits.UNPACKED_BYTES // 2**30} GB.")
+        if unpacked > max(packed * limits.UNPACKED_RATIO, 2**25):
+            raise self.refusal(f"The file unpacks to more than the limit of {limits.UNPACKED_RATIO} times its size.")
 
     @property
     def fraction_read(self) -> float:
         return min((self.position() if self.position else self.bytes_read) / max(self.size, 1), 1)
 
 
-def is_workbook(source: Source) -> bool:
+_ZIPPED_FORMATS = {
+    "xl/workbook.xml": "xlsx",
+    "xl/workbook.bin": "an XLSB workbook",
+    "word/document.xml": "a Word document",
+    "ppt/presentation.xml": "a PowerPoint file",
+    "Index/Document.iwa": "an Apple Numbers file",
+    "META-INF/manifest.xml": "ods",
+}
+
+
+def zipped_format(source: Source) -> str:
+    """Of a file that is a zip only on the inside."""
     if source.start(4) != b"PK\x03\x04":
-        return False
+        return ""
     with source.open() as stream, zipfile.ZipFile(stream) as archive:
-        return "xl/workbook.xml" in archive.namelist()
+        return next((kind for name, kind in _ZIPPED_FORMATS.items() if name in archive.NameToInfo), "")
+
+
+def is_workbook(source: Source) -> bool:
+    return source.start(4) == OLD_EXCEL or zipped_format(source) in ("xlsx", "ods")
 
 
 def unpack(source: Source, depth: int = 0, *, only_once: bool = False) -> Iterator[Source]:
@@ -94,7 +113,7 @@ def unpack(source: Source, depth: int = 0, *, only_once: bool = False) -> Iterat
     magic = source.start(4)
     if not magic:
         raise source.refusal("The file is empty.")
-    if not magic.startswith((b"\x1f\x8b", b"PK\x03\x04", b"PK\x05\x06")) or is_workbook(source):
+    if not magic.startswith((b"\x1f\x8b", b"PK\x03\x04", b"PK\x05\x06")) or zipped_format(source):
         yield source
     elif depth == 2:
         raise source.refusal("The file is packed more than twice over. Unpack it first.")
@@ -122,6 +141,7 @@ def _zip_members(source: Source) -> Iterator[Source]:
     if len(members) > limits.ARCHIVE_MEMBERS or sum(m.file_size for m in members) > limits.UNPACKED_BYTES:
         limit = f"{limits.ARCHIVE_MEMBERS:,} files and {limits.UNPACKED_BYTES // 2**30} GB unpacked"
         raise source.refusal(f"The zip passes the limit of {limit}.")
+    source.check_unpacked(sum(member.file_size for member in members), source.size)
     if any(member.flag_bits & 1 for member in members):
         raise source.refusal("The zip has a password. Unpack it first.")
     for member in sorted(members, key=lambda member: member.filename):

@@ -12,6 +12,7 @@ from core.tables import limits
 from core.tables.grids import LINE, SPILL, Grid, grids
 from core.tables.sources import Source
 
+_1900_TO_1904 = 1462
 _TOTAL = re.compile(r"(grand |sub-? ?)?(totals?|sum)\b", re.IGNORECASE)
 
 
@@ -34,6 +35,8 @@ class Table:
     header_line: int
     header: list[str]
     preamble: list[list[str]] = field(default_factory=list)
+    date_columns: set[int] = field(default_factory=set)  # where a bare number is a workbook's count of days
+    keeps_repeats: bool = False
 
     @property
     def name(self) -> str:
@@ -56,19 +59,30 @@ class Table:
     def blocks(self, problems: list[Problem]) -> Iterator[pl.DataFrame]:
         """Trimmed cells in columns "0", "1", ..., with null for an empty one, and LINE."""
         names = [str(i) for i in range(len(self.header))]
-        for frame in self.grid.blocks(self.header_line, len(names)):
-            frame = self._without_faults(self._without_filler(frame, names), names, problems)
-            if frame.height:
-                yield frame.drop(SPILL)
+        empty = 0
+        for whole in self.grid.blocks(self.header_line, len(names)):
+            frame = self._without_filler(whole, names)
+            if (empty := empty + whole.height - frame.height) > limits.EMPTY_ROWS:
+                raise Refusal(self.problem(f"The table has more than the limit of {limits.EMPTY_ROWS:,} empty rows."))
+            if (frame := self._without_faults(frame, names, problems)).height:
+                yield self._counted_from_1900(frame.drop(SPILL))
             if len(problems) >= limits.PROBLEMS:
                 return
+
+    def _counted_from_1900(self, frame: pl.DataFrame) -> pl.DataFrame:
+        for name in map(str, self.date_columns) if getattr(self.grid, "counts_from_1904", False) else ():
+            days = pl.col(name).str.extract(r"^([3-7][0-9]{4})(?:\.[0-9]+)?$").cast(pl.Int64) + _1900_TO_1904
+            shifted = days.cast(pl.String) + pl.col(name).str.slice(5)
+            frame = frame.with_columns(shifted.fill_null(pl.col(name)))
+        return frame
 
     def _without_filler(self, frame: pl.DataFrame, names: list[str]) -> pl.DataFrame:
         """Leaves out blank rows and repeats. Their first cells give them away, which spares most blocks the search."""
         firsts = {row[0].strip() for row in self._above} - {""}
         if not frame["0"].has_nulls() and not any((frame["0"] == first).any() for first in firsts):
             return frame
-        return frame.remove(pl.all_horizontal(pl.col(*names, SPILL).is_null()) | self._repeats())
+        frame = frame.remove(pl.all_horizontal(pl.col(*names, SPILL).is_null()))
+        return frame.remove(self._repeats() & (pl.col(SPILL).is_not_null() | (not self.keeps_repeats)))
 
     def _without_faults(self, frame: pl.DataFrame, names: list[str], problems: list[Problem]) -> pl.DataFrame:
         longest = pl.max_horizontal(pl.col(names).str.len_bytes()).fill_null(0)
@@ -103,15 +117,30 @@ class Table:
 
 def find_tables(source: Source, score: Callable[[list[str]], int]) -> list[Table]:
     """In each sheet, the table under the row that scores highest as a header. A score of 0 is no header."""
-    tables = []
-    for ways in grids(source):
-        rows = [(score(cells), -line, grid, cells) for grid in ways for line, cells in grid.head]
-        best, line, grid, cells = max(rows, key=lambda row: row[:2], default=(0, 0, ways[0], []))
-        if best:
-            header = [cell.strip() for cell in cells]
-            while not header[-1]:
-                header.pop()
-            if len(header) > limits.COLUMNS:
-                raise source.refusal(f"The table has {len(header):,} columns. The limit is {limits.COLUMNS}.", -line)
-            tables.append(Table(grid, -line, header, [row for number, row in grid.head if number < -line]))
-    return tables
+    shown = (ways for ways in grids(source) if not is_hidden(ways[0]))
+    return [table for ways in shown if (table := best_table(ways, score))]
+
+
+def is_hidden(grid: Grid) -> bool:
+    return getattr(grid, "hidden", False)
+
+
+def table_at(grid: Grid, line: int, cells: Sequence[str]) -> Table:
+    header = [cell.strip() for cell in cells]
+    while header and not header[-1]:
+        header.pop()
+    if len(header) > limits.COLUMNS:
+        said = f"The table has {len(header):,} columns. The limit is {limits.COLUMNS}."
+        raise Refusal(Problem(said, grid.name, line))
+    return Table(grid, line, header, [row for number, row in grid.head if number < line])
+
+
+def best_table(ways: Sequence[Grid], score: Callable[[list[str]], int]) -> Table | None:
+    rows = [(score(cells[: limits.COLUMNS]), -line, grid, cells) for grid in ways for line, cells in grid.head]
+    best, line, grid, cells = max(rows, key=lambda row: row[:2], default=(0, 0, ways[0], []))
+    if best:
+        return table_at(grid, -line, cells)
+    for _, line, grid, cells in rows:
+        if len(cells) > limits.COLUMNS:
+            table_at(grid, -line, cells)  # refuses, naming the limit
+    return None

@@ -6,36 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from core.tables import limits
+from core.tables.kinds import wide_encoding
 from core.tables.sources import Source
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_NOT_TEXT = {
-    b"%PDF": "This is a PDF, not a table. Use CSV or XLSX.",
-    b"\xd0\xcf\x11\xe0": "This is an old or password-protected Excel file. Save it as XLSX or CSV, with no password.",
-}
 WINDOWS_NOTE = "The file is not UTF-8, so it was read as Windows-1252. Check any accented names."
-
-
-def wide_encoding(start: bytes) -> str:
-    """UTF-16 or UTF-32, by its mark or by where the zero bytes fall; nothing for an encoding that extends ASCII."""
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) // 4 > min(even, odd) * 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return ""
 
 
 def line_blocks(source: Source, size: int, notes: list[str]) -> Iterator[bytes]:
     start = source.start()
-    if said := _NOT_TEXT.get(start[:4]):
-        raise source.refusal(said)
     line, seen = 1, ""
     for block in _whole_lines(source, _narrow_chunks(source, size, wide_encoding(start))):
         if (zero := block.find(b"\0")) >= 0:

@@ -11,6 +11,7 @@ from django.core.validators import validate_email
 
 from core.tables.table import key
 from core.tables.times import month_and_day
+from core.tables.workbooks import NOT_CALCULATED
 from tariff.terms import Term
 
 T = TypeVar("T", bound=Term)
@@ -18,7 +19,15 @@ T = TypeVar("T", bound=Term)
 MOST_KW = 10_000_000
 _YES = {"yes", "y", "true", "t", "1", "x", "on", "✓", "✔"}
 _NO = {"no", "n", "false", "f", "0", "off", "none", "-"}
+_ERROR = re.compile(r"#(N/A|NAME\?|GETTING_DATA|[A-Z/0]{3,12}!|#{2,})|Err:5\d\d")
 _SCIENTIFIC = re.compile(r"\d(?:[.,](\d+))?E\+?(\d\d?)", re.IGNORECASE)
+
+
+def check_not_an_error(cell: str) -> None:
+    if cell == NOT_CALCULATED:
+        raise ValueError("This formula has never been calculated. Open the workbook in a spreadsheet, and save it.")
+    if _ERROR.fullmatch(cell):
+        raise ValueError(f"“{cell}” is a spreadsheet's error, not a value. Mend the formula, or type the value.")
 
 
 def unguarded(cell: str) -> str:

@@ -22,7 +22,7 @@ from core.web.forms import done, posted, whole_number
 
 class UploadForm(forms.Form):
     file = forms.FileField(
-        help_text="CSV, TSV or XLSX, packed with gzip or zip if you like. You will see a preview first."
+        help_text="CSV or a workbook, packed with gzip or zip if you like. You will see a preview first."
     )
 
 
