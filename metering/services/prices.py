@@ -1,5 +1,6 @@
 """Gas and ex-post prices, by form or by file."""
 
+import re
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Collection, Mapping
@@ -19,7 +20,7 @@ from core.tables.rows import Column, Loaded, Row, Sheet, read_rows
 from core.tables.sources import Source
 from core.tables.table import key
 from core.tables.times import parse_date, parse_stamp
-from core.templatetags.figures import day, moment, number
+from core.templatetags.figures import counted, day, moment, number
 from metering.models import ExPostPrice, GasPrice
 from tariff.months import PACIFIC, pacific, pacific_date
 
@@ -67,7 +68,8 @@ EX_POST_COLUMNS = (
     Column("interval_end", parse_stamp, ("intervalendtime_gmt", "end", "end time"), default=None, example=None),
     Column("divided_by", _divisor, default=1, example=None),
     Column("lmp_type", default="LMP", example=None),
-    Column("node", synonyms=("node_id",), default="", example=None),
+    Column("data_item", synonyms=("xml_data_item",), default="", example=None),
+    Column("node", synonyms=("node_id", "location", "pnode", "apnode", "resource_name"), default="", example=None),
     Column("market", synonyms=("market_run_id",), default="", example=None),
 )
 
@@ -94,11 +96,44 @@ def _instant(row: Row, column: str, seen: set[datetime]) -> datetime:
     return stamp.astimezone(UTC)
 
 
+def _rows_of_prices(sheet: Sheet) -> list[Row]:
+    """Every CAISO report has the same column of values, so only its other columns show whether they are prices."""
+    rows = [row for row in sheet if row["lmp_type"].upper() == "LMP" and row["data_item"].upper() in ("", "LMP_PRC")]
+    if sheet.rows and not rows:
+        first = sheet.rows[0]
+        held = ", ".join(sorted({row["data_item"] or row["lmp_type"] for row in sheet})[:5])
+        kind = "a load report" if re.search("FCST|LOAD|_MW", held) else "another report, or only some parts of a price"
+        sheet.problems.append(first.problem("data_item", f"The file has no LMP rows. It is {kind}: {held}."))
+    elif rows and key(rows[0].headings["usd_per_mwh"]) == "mw" and not {"lmp_type", "data_item"} & {*rows[0].headings}:
+        sheet.problems.append(rows[0].problem("usd_per_mwh", "Nothing shows that these MW are prices, and not a load."))
+    if own := [row for row in rows if row["node"].upper() == PGE_NODE]:
+        rows = own
+    if left_out := len(sheet.rows) - len(rows):
+        sheet.notes.append(f"Rows of other nodes, or of a price's parts, were passed over: {left_out:,}.")
+    return rows
+
+
+def _describe(first: Row, prices: Mapping[datetime, Fraction], sheet: Sheet) -> None:
+    node, market = first["node"], first["market"]
+    sheet.notes.append(
+        f"Node: {node or 'not named'}. Market: {market or 'not named'}. {_extent(prices, 'hour', 'MWh')}"
+    )
+    if node and node.upper() != PGE_NODE:
+        whose = "another utility's" if re.search("SCE|SDGE|VEA", node.upper()) else "not PG&E's"
+        sheet.notes.append(f"{node} is {whose} node. PG&E's is {PGE_NODE}.")
+    if re.search("DAM|DAY.?AHEAD|RUC", market.upper()):
+        sheet.notes.append(f"{market} is the day-ahead market, and ex-post prices are those of the real-time one.")
+
+
+def _extent(prices: Mapping[Any, Fraction], each: str, unit: str) -> str:
+    (first, last), low, high = _reach(prices), min(prices.values()), max(prices.values())
+    dates = f"{counted(len(prices), each)}, {day(first)} to {day(last)}"
+    return f"{dates}, from ${number(low, 2)} to ${number(high, 2)}/{unit}."
+
+
 def ex_post_prices_in(sheet: Sheet) -> dict[datetime, Fraction]:
     """Each hour's mean. An hour that lacks some of its 5- or 15-minute prices is left out, with a note."""
-    rows = [row for row in sheet if row["lmp_type"].upper() == "LMP"]
-    if any(row["node"] == PGE_NODE for row in rows):
-        rows = [row for row in rows if row["node"] == PGE_NODE]
+    rows = _rows_of_prices(sheet)
     for column in ("node", "market"):
         if other := next((row for row in rows if row[column] != rows[0][column]), None):
             said = f"The file has prices for {rows[0][column]} and for {other[column]}. Keep those of one {column}."
@@ -126,6 +161,8 @@ def ex_post_prices_in(sheet: Sheet) -> dict[datetime, Fraction]:
             f"Hours that lack some of their {step}-minute prices are left out ({len(partial):,}), first"
             f" {moment(partial[0])}."
         )
+    if whole:
+        _describe(rows[0], whole, sheet)
     return whole
 
 
@@ -232,6 +269,7 @@ def load_gas_prices(source: Source, by: Actor) -> Loaded:
     prices = gas_prices_in(sheet := read_rows(source, GAS_COLUMNS))
     refuse_if(sheet.problems)
     loaded = save_prices(prices, {}, by, from_file=True)
+    sheet.notes += [_extent(prices, "day", "MMBtu")] if prices else []
     return Loaded(loaded.changes, sheet.notes + loaded.notes)
 
 
