@@ -9,7 +9,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from core.templatetags.figures import hour, kwh
-from reports.charts.figure import BLUE, GREEN, GREY, ORANGE, SKY, Chart, figure, floats
+from core.web.charts import BLUE, GREEN, GREY, ORANGE, SKY, Chart, figure, floats
 from tariff.baseline import Adjusted, Baselines
 from tariff.rules import RuleSet
 

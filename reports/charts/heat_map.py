@@ -1,7 +1,7 @@
 import plotly.graph_objects as go
 
 from core.templatetags.figures import hour, weekday
-from reports.charts.figure import Chart, figure, floats
+from core.web.charts import Chart, figure, floats
 from tariff.history import Loads
 from tariff.months import DAY
 

@@ -6,8 +6,8 @@ from fractions import Fraction
 import plotly.graph_objects as go
 
 from core.templatetags.figures import day, hour, money, number, places
+from core.web.charts import BLUE, GREEN, GREY, INK, ORANGE, Chart, figure, floats, text
 from reports.advice import Outcome
-from reports.charts.figure import BLUE, GREEN, GREY, INK, ORANGE, Chart, figure, floats, text
 from tariff.results import Line
 from tariff.rules import RuleSet
 from tariff.shortfalls import Delivery

@@ -8,7 +8,7 @@ from typing import Any
 import plotly.graph_objects as go
 
 from core.templatetags.figures import money, places
-from reports.charts.figure import BLUE, GREEN, GREY, ORANGE, SKY, Chart, figure, floats, text
+from core.web.charts import BLUE, GREEN, GREY, ORANGE, SKY, Chart, figure, floats, text
 from reports.models import StatementLine
 from tariff.months import Month
 
