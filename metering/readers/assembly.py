@@ -2,36 +2,19 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
 from metering.clocks import DAY_MINUTES, Clock, clock_of, pacific_time
 from metering.intervals import Batch, Intervals, slices_by
 from metering.packing import MOST_WH, Mask
-from metering.readers import clock_changes
+from metering.readers import channels, clock_changes
 from metering.readers.lengths import lengths
 from metering.readers.records import BILLIONTHS, Mark, Reading, Records, Unreadable
+from metering.readers.zones import named_zone
 from tariff.exact import Integers
-from tariff.months import PACIFIC
 
-_ZONE_NAMES = {
-    "": PACIFIC.key,
-    "PT": PACIFIC.key,
-    "PACIFIC": PACIFIC.key,
-    "PST": "Etc/GMT+8",
-    "UTC": "UTC",
-    "GMT": "UTC",
-}
-
-
-@cache
-def named_zone(name: str) -> ZoneInfo:
-    try:
-        return ZoneInfo(_ZONE_NAMES.get(name.upper(), name))
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise ValueError(f"“{name[:60]}” is not a time zone. Give a name such as America/Los_Angeles or UTC.") from None
+__all__ = ["assemble", "named_zone"]
 
 
 def _when(instant: int) -> str:
@@ -76,8 +59,26 @@ def _whole_wh(values: Integers, power: Mask, minutes: Integers) -> Integers:
     return wh
 
 
+def _with_midnights_mended(records: Records) -> Records:
+    """Some files stamp a day's last interval 00:00, under the date of the day that is ending."""
+    stamps = records["stamp"]
+    at = np.flatnonzero(stamps % DAY_MINUTES == 0)
+    beside = [np.clip(at + side, 0, len(stamps) - 1) for side in (-1, 1)]
+    late = [
+        (records["meter"][other] == records["meter"][at]) & ((stamps[other] - stamps[at]) // 60 == 23)
+        for other in beside
+    ]
+    if not (ending := late[0] | late[1]).any() or np.median(np.abs(np.diff(stamps))) > 60:
+        return records
+    records = records.copy()
+    records["stamp"][at[ending & (records["marks"][at] & Mark.WALL.value > 0)]] += DAY_MINUTES
+    return records
+
+
 def _one_flow(records: Records, reading: Reading, clock: Clock) -> Batch:
     """`origin` holds each reading's line."""
+    if reading.stamps != "start":
+        records = _with_midnights_mended(records)
     meters, stamps = records["meter"].copy(), records["stamp"].astype(np.int64)
     minutes = lengths(records, meters, stamps, reading, clock)
     starts = _starts(records, stamps, minutes, reading, clock)
@@ -92,7 +93,9 @@ def _one_flow(records: Records, reading: Reading, clock: Clock) -> Batch:
         reading.problem(said, found.origin[i], reading.time_role)
     for i in np.flatnonzero((found.wh > MOST_WH) | (found.wh < -MOST_WH))[:1000]:
         reading.problem(
-            f"This is more than the limit of {MOST_WH // 1000:,} kWh in one interval.", found.origin[i], "value"
+            f"This is more than the limit of {MOST_WH // 1000:,} kWh in one interval. Is it a running total?",
+            found.origin[i],
+            "value",
         )
     if len(reading.problems) == before and _overlaps(batch).any():
         batch = _without_repeats(_in_time_order(batch), reading)
@@ -130,25 +133,12 @@ def _without_repeats(batch: Batch, reading: Reading) -> Batch:
 
 
 def _one_meter(records: Records, reading: Reading, clock: Clock) -> Batch:
-    exported, line = records["marks"] & Mark.EXPORT.value > 0, records["line"][0]
-    if not exported.any():
+    kinds = records["marks"] & channels.KINDS
+    one_length = not reading.has_channels or records["minutes"].min() == records["minutes"].max()
+    if one_length and kinds.min() == kinds.max() and not kinds[0] & Mark.EXPORT.value:
         return _one_flow(records, reading, clock)
-    if exported.all():
-        raise reading.unreadable("The meter has only energy received from the customer, and none delivered.", line)
-    batch = _one_flow(records[~exported], reading, clock)
-    delivered, received = batch.intervals, _one_flow(records[exported], reading, clock).intervals
-    at = delivered.overlapping(received)
-    paired = at >= 0
-    if (delivered.minutes[paired] != received.minutes[at[paired]]).any():
-        raise reading.unreadable("The meter's two flows have intervals of different lengths.", line)
-    if not paired.all() or paired.sum() < received.size:
-        reading.warn("the two flows do not cover the same intervals. One with no delivered value is left missing.")
-    delivered.wh[paired] -= np.abs(received.wh[at[paired]])
-    delivered.estimated[paired] |= received.estimated[at[paired]]
-    if (np.abs(delivered.wh) > MOST_WH).any():
-        said = f"The net flow passes the limit of {MOST_WH // 1000:,} kWh in one interval."
-        raise reading.unreadable(said, 0, "value")
-    return batch
+    load = channels.net_load(records, reading, lambda some: _one_flow(some, reading, clock).intervals)
+    return Batch(np.full(load.size, records["meter"][0]), load)
 
 
 def _read_alike(records: Records, reading: Reading, clock: Clock) -> bool:
@@ -158,7 +148,7 @@ def _read_alike(records: Records, reading: Reading, clock: Clock) -> bool:
     return bool(
         reading.stamps
         and not in_any & Mark.EXPORT.value
-        and in_any & Mark.WALL.value == in_all & Mark.WALL.value
+        and not (in_any ^ in_all) & (Mark.WALL.value | channels.KINDS)
         and minutes.min() == minutes.max()
         and not any(each.changes_near(stamps.min(), stamps.max()) for each in (clock, clock_of()))
     )

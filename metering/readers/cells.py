@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from core.tables.numbers import NumberStyle
+from core.tables.values import check_not_an_error
 from metering.packing import Mask
 from metering.readers.records import BILLIONTHS
 from tariff.exact import Integers
@@ -72,6 +73,7 @@ class Amounts:
     def _parse(self, text: str) -> int:
         if _GAP_MARKERS.fullmatch(text):
             return GAP
+        check_not_an_error(text)
         number = self.style.parse(text)
         if abs(number) > _LARGEST:
             raise ValueError(f"“{text}” is impossibly large for a reading.")

@@ -48,6 +48,13 @@ def starts_from_walls(records: Records, minutes: Integers, ends: bool, clock: Cl
         if after > before:
             filler = affected & (records["value"] == 0) & np.isin(starts, starts[~affected & valued])
             records["marks"][filler] |= Mark.GAP.value
+            used = affected & valued & ~filler
+            if np.isin(starts[used], starts[~affected & valued]).any():
+                said = (
+                    f"On {day} the clock skipped an hour, yet the file has both it and the next. If its times are"
+                    " standard time all year, say so (--timezone PST)."
+                )
+                raise reading.unreadable(said, records["line"][used][0])
             if (affected & valued).any():
                 reading.warn(f"on {day} the clock skipped an hour, yet the file has it. It was read as the hour after.")
             continue

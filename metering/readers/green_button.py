@@ -11,17 +11,21 @@ import numpy as np
 from lxml import etree
 
 from core.errors import Refusal
-from core.tables import limits
+from core.tables import kinds, limits
+from core.tables.kinds import wide_encoding
 from core.tables.sources import Source
-from core.tables.text import wide_encoding
 from metering.clocks import DAY_MINUTES, day_number
 from metering.intervals import LENGTHS
+from metering.readers import words
 from metering.readers.records import BILLIONTHS, RECORD, Choices, Mark, Reading, Records
 
 WATT_HOURS, WATTS = "72", "38"
 FORWARD, NET, REVERSE = "1", "4", "19"
-_CUMULATIVE = {"1", "2", "3", "9"}
-_ESTIMATED = {"8", "9", "12"}
+# The codes of espi.xsd. For real energy, quadrants 1 and 4 are what is delivered, and 2 and 3 what is received.
+_FLOWS = {"0": Mark(0), FORWARD: Mark(0), "8": Mark(0), NET: Mark.NET, REVERSE: Mark.EXPORT, "10": Mark.EXPORT}
+_CUMULATIVE = {"1", "2", "3", "9", "13", "14"}
+_WHOLE_INTERVAL = {"0", "2", "12", "26"}  # none, average, normal, sum; the rest are extremes and thresholds
+_ESTIMATED = {"7", "8", "9", "10", "12", "15"}  # edited, estimated twice, questionable, forecast, weather-normalized
 _UNIT_WORDS = {
     "169": "gas, in therms",
     "119": "gas",
@@ -36,7 +40,7 @@ _FIRST, _END = (day_number(date(y, 1, 1)) * DAY_MINUTES * 60 for y in (limits.FI
 
 def is_xml(source: Source) -> bool:
     start = source.start()
-    return start.decode(wide_encoding(start) or "utf-8", "ignore").lstrip("\ufeff \t\r\n").startswith("<")
+    return kinds.opening(start).startswith("<") and not kinds.is_web_page(start) and not kinds.unread(start)
 
 
 @dataclass
@@ -62,6 +66,7 @@ class _Channel:
     power: bool
     exponent: int
     seconds: int
+    estimated: bool = False
 
 
 def _elements(source: Source) -> Iterator[tuple[str, Any, int]]:
@@ -99,6 +104,9 @@ def _elements(source: Source) -> Iterator[tuple[str, Any, int]]:
                     entry, held = entry + (name == "entry"), 0
         parser.close()
     except etree.XMLSyntaxError as error:
+        if "XML_PARSE_HUGE" in error.msg or "Resource limit" in error.msg:
+            limit = f"{limits.XML_DEPTH} levels in depth" if "depth" in error.msg else "10 MB in one text or tag"
+            raise source.refusal(f"The XML passes the limit of {limit}.", error.lineno or 0) from None
         raise source.refusal(f"The XML is not well formed: {error.msg}.", error.lineno or 0) from None
 
 
@@ -118,7 +126,9 @@ def _entries(source: Source) -> dict[int, _Entry]:
                 entry.links.setdefault(element.get("rel", ""), []).append(href)
         elif name in _RESOURCES:
             entry = entries.setdefault(number, _Entry())
-            entry.kind, entry.facts = name, {} if name == "IntervalBlock" else _leaves(element)
+            entry.kind, entry.facts = name, entry.facts if name == "IntervalBlock" else _leaves(element)
+        elif name == "interval" and element.getparent() is not None:
+            entries.setdefault(number, _Entry()).facts = _leaves(element)
     return entries
 
 
@@ -150,8 +160,10 @@ def _channel(feed: _Feed, block: _Entry, reading: Reading) -> _Channel | None:
         reading.problem("Some readings link to none of the file's usage points, so their meter is unknown.")
         return None
     facts = reading_type.facts if reading_type else {}
-    if not facts.get("uom") and reading.choices.unit:
-        facts = {"uom": WATTS if reading.choices.unit == "kw" else WATT_HOURS, "powerOfTenMultiplier": "3"}
+    own_unit = words.unit_in(block.facts.get("unitOfMeasure", "")) or reading.choices.unit
+    if not facts.get("uom") and own_unit in words.UNITS:
+        exponent_from_kilo, power = words.UNITS[own_unit]
+        facts = facts | {"uom": WATTS if power else WATT_HOURS, "powerOfTenMultiplier": str(exponent_from_kilo + 3)}
     unit, flow = facts.get("uom"), facts.get("flowDirection") or FORWARD
     if not unit:
         reading.problem("The readings link to no ReadingType, so they have no unit. Get a full export of the feed.")
@@ -159,14 +171,21 @@ def _channel(feed: _Feed, block: _Entry, reading: Reading) -> _Channel | None:
         reading.warn(f"a channel of {'gas' if point.facts['kind'] == '1' else 'another service'} was passed over.")
     elif unit not in (WATT_HOURS, WATTS):
         reading.warn(f"a channel of {_UNIT_WORDS.get(unit, f'unit {unit[:9]}')} was passed over.")
-    elif facts.get("accumulationBehaviour") in _CUMULATIVE or flow not in (FORWARD, NET, REVERSE, "0"):
-        reading.warn("a channel of running totals, or of an unknown flow, was passed over.")
+    elif facts.get("accumulationBehaviour") in _CUMULATIVE:
+        reading.warn("a channel of running totals, from a cumulative register, was passed over.")
+    elif (facts.get("dataQualifier") or "0") not in _WHOLE_INTERVAL:
+        reading.warn("a channel of each interval's maximum or minimum, and not its mean, was passed over.")
+    elif flow not in _FLOWS:
+        reading.warn(
+            f"a channel with flowDirection {flow[:9]}, which is not delivered, received or net, was passed over."
+        )
     elif not re.fullmatch(r"-?[0-9]", exponent := facts.get("powerOfTenMultiplier") or "0"):
         reading.problem(f"The powerOfTenMultiplier “{exponent[:20]}” is not a whole number from -9 to 9.")
     else:
-        length = facts.get("intervalLength", "")
+        length = block.facts.get("secondsPerInterval") or facts.get("intervalLength", "")
         seconds = int(length) if re.fullmatch(r"[0-9]{1,9}", length) else 0
-        return _Channel(_meter_name(feed, point), flow, unit == WATTS, int(exponent), seconds)
+        estimated = facts.get("defaultQuality") in _ESTIMATED
+        return _Channel(_meter_name(feed, point), flow, unit == WATTS, int(exponent), seconds, estimated)
     return None
 
 
@@ -185,27 +204,27 @@ def _channels(source: Source, reading: Reading) -> dict[int, _Channel]:
     entries = _entries(source)
     feed = _Feed(entries)
     if not feed.of_kind["IntervalBlock"]:
-        raise source.refusal("The XML has no IntervalBlock, so it is not Green Button interval data.")
+        refusal = source.refusal("The XML has no IntervalBlock, so it is not Green Button interval data.")
+        raise kinds.HoldsNothing(*refusal.problems) if entries else refusal
     found = {n: _channel(feed, entry, reading) for n, entry in entries.items() if entry.kind == "IntervalBlock"}
     if reading.problems:
         raise Refusal(*dict.fromkeys(reading.problems))
-    channels = {number: channel for number, channel in found.items() if channel}
-    with_energy = {c.meter for c in channels.values() if not c.power}
-    with_net = {c.meter for c in channels.values() if c.flow == NET and not c.power}
-    wanted = {
-        number: c
-        for number, c in channels.items()
-        if not (c.power and c.meter in with_energy) and (c.flow == NET or c.meter not in with_net)
-    }
-    if len(wanted) < len(channels):
-        reading.warn("channels that repeat a meter's net energy, as demand or as separate flows, were passed over.")
-    return wanted
+    return {number: channel for number, channel in found.items() if channel}
 
 
-def _record(element: Any, channel: _Channel, reading: Reading) -> tuple[int, ...] | None:
+@dataclass
+class _Place:
+    """A reading with no timePeriod follows the one before it, and the first starts with its block."""
+
+    next_start: str = ""
+
+
+def _record(element: Any, channel: _Channel, reading: Reading, place: _Place) -> tuple[int, ...] | None:
     leaves = _leaves(element)
     try:
-        start, seconds = int(leaves["start"]), int(leaves.get("duration") or channel.seconds)
+        seconds = int(leaves.get("duration") or channel.seconds)
+        start = int(leaves.get("start") or (place.next_start if seconds else ""))
+        place.next_start = str(start + seconds)
         number = Decimal(leaves.get("value") or 0)
         if not (number.is_finite() and number.adjusted() < 20 and abs(number.scaleb(channel.exponent)) < 10**12):
             raise ValueError
@@ -219,10 +238,13 @@ def _record(element: Any, channel: _Channel, reading: Reading) -> tuple[int, ...
     elif seconds > 7200:
         reading.warn("totals for a day or a month were passed over: they are not interval readings.")
     else:
-        marks = (
-            Mark.POWER * channel.power | Mark.EXPORT * (channel.flow == REVERSE) | Mark.GAP * (not leaves.get("value"))
-        )
-        marks |= Mark.ESTIMATED * (leaves.get("quality") in _ESTIMATED)
+        marks = Mark.POWER * channel.power | _FLOWS[channel.flow] | Mark.GAP * (not leaves.get("value"))
+        if "quality" in leaves:
+            marks |= Mark.ESTIMATED * any(
+                (each.text or "").strip() in _ESTIMATED for each in element.iter("{*}quality")
+            )
+        else:
+            marks |= Mark.ESTIMATED * channel.estimated
         value = int(number.scaleb(channel.exponent - 3) * BILLIONTHS)
         minutes = seconds // 60 if (seconds % 60 == 0 and seconds >= 0) or seconds // 60 in LENGTHS else -1
         return value, reading.meter(channel.meter), start // 60, element.sourceline, minutes, marks
@@ -230,10 +252,13 @@ def _record(element: Any, channel: _Channel, reading: Reading) -> tuple[int, ...
 
 
 def _records(source: Source, reading: Reading) -> Iterator[Records]:
-    channels, rows = _channels(source, reading), []
+    channels, rows, place = _channels(source, reading), [], _Place()
     for name, element, entry in _elements(source):
-        if name == "IntervalReading" and entry in channels and (row := _record(element, channels[entry], reading)):
-            rows.append(row)
+        if name == "IntervalReading":
+            if entry in channels and (row := _record(element, channels[entry], reading, place)):
+                rows.append(row)
+        elif name in ("interval", "IntervalBlock"):
+            place = _Place(_leaves(element).get("start", "") if name == "interval" else "")
         if len(rows) >= 100_000:
             yield np.array(rows, RECORD)
             rows = []
@@ -243,5 +268,5 @@ def _records(source: Source, reading: Reading) -> Iterator[Records]:
 
 
 def read_feed(source: Source, choices: Choices) -> Iterator[tuple[Reading, Iterator[Records]]]:
-    reading = Reading(source.name, choices, format="Green Button XML", unit="wh", timezone="UTC")
+    reading = Reading(source.name, choices, format="Green Button XML", unit="wh", timezone="UTC", has_channels=True)
     yield reading, _records(source, reading)

@@ -9,7 +9,7 @@ from tariff.exact import Integers
 
 _NEEDED = "The portal takes intervals of 5, 15, 30 or 60 minutes."
 _APART = 61  # stands for every step of more than an hour
-_STEPS_THAT_SHOW_A_CHANGE = 23
+_STEPS_THAT_SHOW_A_CHANGE = 4
 
 
 def length_is_inferred(records: Records, reading: Reading) -> bool:
@@ -73,7 +73,10 @@ def _inferred(records: Records, meters: Integers, stamps: Integers, reading: Rea
     if changed.any():
         at = runs[stretches[changed][0]]
         line = records["line"][(records["stamp"] == stamps[at]) & (meters == meters[at])][0]
-        said = "The readings change length part of the way through. Add a column of minutes, or split the file."
+        said = (
+            "The readings change length part of the way through. Add a column of minutes, split the file or, if those"
+            " are gaps, give the length (--minutes)."
+        )
         raise reading.unreadable(said, line)
     return _all(found[0], len(records)) if (found == found[0]).all() else found.repeat(ends - firsts)
 

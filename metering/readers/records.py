@@ -20,6 +20,38 @@ RECORD = np.dtype(
 Records = NDArray[Any]
 
 
+NO_HEADER = -1
+DATE_ORDERS = ("month-first", "day-first")
+MEANINGS = {
+    "sa": "SA number",
+    "meter": "Meter number",
+    "date": "Date",
+    "start": "Start of the interval",
+    "end": "End of the interval",
+    "time": "Time",
+    "load": "Load",
+    "export": "Export, to be netted",
+    "meter-load": "Load of the SA or meter in its heading",
+    "unit": "Unit",
+    "direction": "Direction",
+    "quality": "Quality",
+    "minutes": "Length in minutes",
+    "timezone": "Time zone",
+    "ignore": "Not used",
+}
+CODES = {
+    "good": "A good reading",
+    "estimated": "An estimate",
+    "missing": "No reading",
+    "delivered": "Energy delivered to the customer",
+    "received": "Energy received from the customer",
+    "net": "Net energy",
+    "kwh": "kWh",
+    "kw": "kW",
+    "ignore": "A row to pass over",
+}
+
+
 class Mark(IntFlag):
     WALL = 1
     POWER = 2
@@ -27,6 +59,7 @@ class Mark(IntFlag):
     ESTIMATED = 8
     EXPORT = 16  # a separate channel, to be netted against what was delivered
     SECOND = 32  # of the two hours that share a wall time, the later
+    NET = 64  # a channel that is net already
 
 
 class Unreadable(Exception):
@@ -46,6 +79,12 @@ class Choices:
     overrule: bool = False
     skip_unknown: bool = False
     may_be_empty: bool = False
+    columns: dict[str, str] = field(default_factory=dict, hash=False)  # a heading, or #1 and so on: one of MEANINGS
+    codes: dict[str, str] = field(default_factory=dict, hash=False)  # a cell's text: one of CODES
+    header_line: int = 0  # or NO_HEADER
+    dates: str = ""  # or one of DATE_ORDERS
+    accept: bool = False  # what is unusual is only warned of
+    parquet: bool = True
 
 
 @dataclass
@@ -64,6 +103,8 @@ class Reading:
     meters: dict[str, int] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    unused_columns: list[str] = field(default_factory=list)
+    has_channels: bool = False  # a meter may be given at several lengths at once
 
     def meter(self, name: str) -> int:
         return self.meters.setdefault(name, len(self.meters))
@@ -85,6 +126,13 @@ class Reading:
     def warn(self, message: str) -> None:
         if (said := f"{self.name}: {message}") not in self.warnings and len(self.warnings) < 100:
             self.warnings.append(said)
+
+    def ask(self, message: str, line: int = 0, role: str = "") -> None:
+        """About something that can be right, and seldom is."""
+        if self.choices.accept:
+            self.warn(message)
+        else:
+            self.problem(f"{message} If the file is right as it stands, accept it (--accept).", line, role)
 
     @property
     def hopeless(self) -> bool:

@@ -1,9 +1,12 @@
-"""Meter data in a table: a reading a row, or a day a row."""
+"""Meter data in a table: a reading a row, a day a row, or a meter a column.
 
-import re
+Each sheet, column and line is either used or named in a warning. What could change the meaning, and is not understood,
+is a problem.
+"""
+
+from collections import Counter
 from collections.abc import Iterator
-from datetime import timedelta
-from functools import lru_cache
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -11,107 +14,89 @@ import polars as pl
 
 from core.ahead import one_ahead
 from core.errors import Refusal
-from core.tables import values
+from core.tables import kinds, values
 from core.tables.grids import LINE, grids
 from core.tables.numbers import NumberStyle
-from core.tables.rows import SA_ID
 from core.tables.sources import Source
-from core.tables.table import Table, find_tables, is_totals_or_footnote, key
-from core.tables.times import parse_date, parse_stamp, parse_time
-from metering.clocks import DAY_MINUTES, MINUTE, day_number, minute_of
+from core.tables.table import Table, is_totals_or_footnote
+from metering.clocks import DAY_MINUTES
 from metering.packing import Mask
-from metering.readers import headings
+from metering.readers import descriptions, headings, parts, words
 from metering.readers.cells import BAD, GAP, Amounts, Lookup
-from metering.readers.headings import OTHER_UNITS, UNITS, Layout
+from metering.readers.descriptions import UNIT_NAMES, UNIT_SHIFT
+from metering.readers.meters_of_an_sa import MetersOfAnSa
 from metering.readers.records import RECORD, Choices, Mark, Reading, Records
+from metering.readers.remarks import Remarks
+from metering.readers.stamps import HOUR_ENDING_25, Stamps
+from metering.readers.words import UNITS
 from tariff.exact import Integers
 
-_UNIT_NAMES = [*UNITS, *sorted(OTHER_UNITS)]
-_HOUR_ENDING_25 = 25 * 60
+Cells = dict[str, Integers]
 
 
 def read_tables(source: Source, choices: Choices) -> Iterator[tuple[Reading, Iterator[Records]]]:
-    for table in find_tables(source, headings.header_score) or [_headless(source)]:
-        reading = Reading(table.name, choices, headings=table.header)
-        yield reading, _TableReader(table, reading).records()
-
-
-def _headless(source: Source) -> Table:
-    """With no header, only a time and a value, after an SA or not, can be told apart."""
-    for grid in (grid for ways in grids(source) for grid in ways):
-        first = next(([cell.strip() for cell in cells] for _, cells in grid.head if any(cells)), [])
-        if len(first) in (2, 3) and re.search(r"\d:\d\d", first[-2]) and re.search(r"\d[-/]\d", first[-2]):
-            return Table(grid, 0, ["sa_id", "timestamp", "value"][-len(first) :])
-    raise source.refusal(
-        "No header row was found. A meter file needs columns such as sa_id, interval_start and kwh.", 1
-    )
-
-
-@lru_cache(2**16)  # a file for each meter repeats the same times
-def _stamp(text: str) -> int:
-    """Twice the minute, plus one for a wall time."""
-    stamp = parse_stamp(text)
-    if stamp.second == 59:  # an end written as the interval's last second
-        stamp += timedelta(seconds=1)
-    if stamp.second:
-        raise ValueError(f"“{text}” is not on a whole minute.")
-    return 2 * minute_of(stamp) + (stamp.tzinfo is None)
-
-
-def _time_of_day(text: str) -> int:
-    return _HOUR_ENDING_25 if text == "25" else (parse_time(text) + timedelta(seconds=1)) // MINUTE
-
-
-def _unit(text: str) -> int:
-    if key(text) not in _UNIT_NAMES:
-        raise ValueError(f"“{text}” is not a unit that the portal knows. Use kWh or kW.")
-    return _UNIT_NAMES.index(key(text))
-
-
-def _duration(text: str) -> int:
-    if not (match := re.fullmatch(r"(\d{1,4})(?:\.0+)? ?(?:m|min|mins|minutes)?", text, re.IGNORECASE | re.ASCII)):
-        return parse_time(text) // MINUTE
-    return int(match[1]) // 60 if int(match[1]) in (300, 900, 1800, 3600) else int(match[1])
-
-
-def _estimated(text: str) -> int:
-    return bool(re.search(r"(?<!not )estimat|^(e|est|yes|y|true)$", text, re.IGNORECASE))
+    if not choices.parquet and source.start(4) == kinds.PARQUET:
+        raise source.refusal("This is a Parquet file. To read it as a table, add --parquet.")
+    readers: list[_TableReader] = []
+    empty: list[kinds.HoldsNothing] = []
+    for ways in grids(source):
+        try:
+            table = parts.table_in(ways, choices, readers[-1].table if readers else None)
+            readers.append(_TableReader(table, Reading(table.name, choices, headings=table.header)))
+        except kinds.HoldsNothing as why:
+            empty.append(why)
+    if not readers:
+        raise empty[0] if empty else kinds.HoldsNothing(*source.refusal("The workbook has no cells.").problems)
+    readers[0].reading.warnings += [f"Passed over: {problem}" for why in empty for problem in why.problems]
+    return ((reader.reading, reader.records()) for reader in readers)
 
 
 class _TableReader:
     def __init__(self, table: Table, reading: Reading) -> None:
-        self.table, self.reading = table, reading
-        self.layout: Layout = headings.layout_of(table, reading.choices.column)
+        self.table, self.reading, choices = replace(table, keeps_repeats=True), reading, reading.choices
+        self.remarks = Remarks(table, reading)
+        self.layout = headings.layout_of(
+            table, choices.column, choices.columns, meter_is_named=bool(self.remarks.meter)
+        )
         self.roles = self.layout.roles
-        if "sa" in self.roles:
-            self.roles.pop("meter", None)
-        reading.columns = {role: table.header[at] for role, at in self.roles.items()}
-        reading.format = "A day a row" if self.layout.slots else "A reading a row"
-        reading.named_by_meter_number = "meter" in self.roles
-        self.lookups = {
-            "sa": Lookup(lambda text: reading.meter(values.sa_id(values.unguarded(text)))),
-            "meter": Lookup(lambda text: reading.meter(values.identifier(values.unguarded(text)))),
-            "date": Lookup(lambda text: day_number(parse_date(text)) * DAY_MINUTES),
-            "unit": Lookup(_unit, when_empty=-1),
-            "minutes": Lookup(_duration, when_empty=0),
-            "estimated": Lookup(_estimated, when_empty=0),
+        self.stamps = Stamps(self.table, self.layout, reading)
+        reading.columns = {role: table.header[at] for role, at in self.roles.items()} | {
+            kind.rstrip("?"): table.header[at] for at, kind in self.layout.describing.items() if kind != "note"
         }
-        self.amounts: Amounts | None = None
-        self.time_alone: set[str] = set()
+        reading.format = (
+            "A day a row"
+            if self.layout.slots
+            else "A meter a column"
+            if self.layout.meter_columns
+            else "A reading a row"
+        )
+        reading.named_by_meter_number = "sa" not in self.roles and (
+            "meter" in self.roles or self.remarks.names_a_meter_number
+        )
+        self.numeric = [*self.layout.slots, *self.layout.meter_columns]
+        self.numeric += [self.roles[role] for role in ("value", "export") if role in self.roles]
+        self.meters_of_an_sa = MetersOfAnSa(reading)
+        self.readers: dict[str, tuple[int, Lookup | Amounts]] = {}
+        self.counts: Counter[str] = Counter()
+        self.heeded: set[int] = set()
+        self._heed_headings(table.header)
         self._understand()
 
-    def _preamble(self, *names: str) -> str:
-        labelled = {key(row[0]): row[1].strip() for row in self.table.preamble if len(row) > 1}
-        return next((labelled[key(name)] for name in names if labelled.get(key(name))), "")
+    def _heed_headings(self, header: list[str]) -> None:
+        """Each column of numbers has its own unit and direction, which a header further down may change."""
+        mapped = self.reading.choices.columns.values()
+        self.units = {at: words.unit_in(header[at]) for at in self.numeric}
+        self.flows = {at: "" if "load" in mapped else words.flow_in(header[at]) for at in self.numeric}
+        if "export" in self.roles:
+            self.flows = dict.fromkeys(self.numeric, "")
 
     def _understand(self) -> None:
         reading, choices, role = self.reading, self.reading.choices, self.layout.time_role
-        stated = headings.unit_in(reading.columns.get("value", "")) or key(self._preamble("uom", "unit", "units"))
-        reading.unit = reading.settled("unit", stated if stated in _UNIT_NAMES else "", choices.unit)
-        if "unit" in self.roles and (
-            (choices.overrule and choices.unit) or headings.unit_in(reading.columns.get("value", ""))
-        ):
-            del self.roles["unit"]
+        self.forces_unit = bool(choices.overrule and choices.unit)
+        stated = self.units[self.numeric[0]] or self.remarks.unit
+        if stated not in UNIT_NAMES and not choices.unit and "unit" not in self.roles:
+            raise Refusal(self.table.problem(f"“{stated}” is not a unit that the portal knows. Choose one (--unit)."))
+        reading.unit = reading.settled("unit", stated if stated in UNIT_NAMES else "", choices.unit)
         if not reading.unit and "unit" not in self.roles:
             said = "The file does not give its unit. Say whether the values are kW or kWh (--unit)."
             raise Refusal(self.table.problem(said, self.table.header_line, self.roles.get("value")))
@@ -120,168 +105,222 @@ class _TableReader:
                 self.layout.slots[max(self.layout.slots)] = DAY_MINUTES
             stamps = "start" if slots[0] == 0 else "end"
         else:
-            stamps = "" if role == "stamp" else role
+            stamps = self.remarks.stamps if role == "stamp" else role
         reading.stamps = reading.settled("stamps", stamps, choices.stamps)  # type: ignore[assignment]
-        reading.timezone = reading.settled(
-            "time zone", headings.zone_in(reading.columns.get(role, "")), choices.timezone
-        )
+        self._settle_zone(self.stamps.zone or self.remarks.zone)
+
+    def _settle_zone(self, stated: str) -> None:
+        chosen = self.reading.choices.timezone
+        is_known = stated in words.FIXED_HOURS or stated in words.REGIONS or "/" in stated or "UTC" in stated
+        self.reading.timezone = self.reading.settled("time zone", stated if is_known or not chosen else "", chosen)
 
     def records(self) -> Iterator[Records]:
-        for frame in one_ahead(self.table.blocks(self.reading.problems)):
-            if self.amounts is None:
+        for frame in map(self.stamps.with_whole_dates, one_ahead(self.table.blocks(self.reading.problems))):
+            if is_first := not self.readers:
                 self._look_at_first(frame)
-            self._check_timezone(frame)
-            yield from self._block(frame)
+            yield from self._block(frame, is_first)
+        self._finish()
+
+    def _finish(self) -> None:
+        reading, named_by_rows = self.reading, self.stamps.finish()
+        self._settle_zone(self.stamps.zone or named_by_rows or self.remarks.zone)
+        self.meters_of_an_sa.finish()
         for note in self.table.grid.notes:
-            self.reading.warn(note)
+            reading.warn(note)
+        if words.FIXED_HOURS.get(reading.timezone) and not reading.choices.timezone:
+            reading.warn(f"times with no offset were taken as {reading.timezone} all year, as the file says.")
+        for what, count in self.counts.items():
+            reading.warn(f"{what}: {count:,}.")
+        used = {at for at, _ in self.readers.values()} | {self.roles.get("year"), self.roles.get("month")}
+        used -= {at for at, kind in self.layout.describing.items() if kind == "note"} - self.heeded
+        reading.unused_columns = [name or f"#{at + 1}" for at, name in enumerate(self.table.header) if at not in used]
 
     def _look_at_first(self, frame: pl.DataFrame) -> None:
-        numeric = [*self.layout.slots, *(self.roles[role] for role in ("value", "export") if role in self.roles)]
-        cells = pl.concat([frame[str(at)].rename("") for at in numeric]).drop_nulls()
+        reading, roles = self.reading, self.roles
+        cells = pl.concat([frame[str(at)].rename("") for at in self.numeric]).drop_nulls()
         sample = pl.concat([cells.head(500), cells.filter(cells.str.contains(",", literal=True)).head(2000)])
-        self.amounts = Amounts(NumberStyle.of(sample, self.table.grid.separator))
-        if self.amounts.style.note:
-            self.reading.warn(self.amounts.style.note)
-        for role in {"start", "end", "stamp"}.intersection(self.roles):
-            texts = frame[str(self.roles[role])].drop_nulls().head(50)
-            dated = texts.str.contains(r"\d[-/.]\d+[-/.]\d|[A-Za-z]{3}|^\d{5}") & ~texts.str.contains(
-                "^(1899|1900|1904)-"
-            )
-            if "date" in self.roles and dated.sum() * 2 <= len(texts):
-                self.time_alone.add(role)
-            self.lookups[role] = Lookup(_time_of_day if role in self.time_alone else _stamp)
+        amounts = Amounts(NumberStyle.of(sample, self.table.grid.separator))
+        if amounts.style.note:
+            reading.warn(amounts.style.note)
+        self.stamps.look_at_first(frame)
+        self.readers = {**self.stamps.lookups, **{str(at): (at, amounts) for at in self.numeric}}
+        if "sa" in roles:
+            self.readers["sa"] = roles["sa"], Lookup(lambda text: reading.meter(values.sa_id(values.unguarded(text))))
+        if "meter" in roles and "sa" in roles:
+            self.readers["meter of the SA"] = roles["meter"], Lookup(self.meters_of_an_sa.number, when_empty=-1)
+        elif "meter" in roles:
+            self.readers["sa"] = roles["meter"], Lookup(self._meter)
+        describing = self.layout.describing | ({roles["unit"]: "unit"} if "unit" in roles else {})
+        for at, kind in describing.items():
+            self.readers[f"describes {at}"] = at, Lookup(descriptions.parser(kind, reading.choices.codes), when_empty=0)
 
-    def _check_timezone(self, frame: pl.DataFrame) -> None:
-        if "timezone" in self.roles:
-            zones = {
-                self.reading.columns.get("zone named", ""),
-                *frame[str(self.roles["timezone"])].drop_nulls().unique(),
-            }
-            if len(zones := zones - {""}) > 1:
-                self.reading.problem(f"The file mixes time zones: {', '.join(sorted(zones)[:5])}.", 0, "timezone")
-            elif zones:
-                self.reading.columns["zone named"] = named = zones.pop()
-                self.reading.timezone = self.reading.settled("time zone", named, self.reading.choices.timezone)
+    def _meter(self, text: str) -> int:
+        values.check_not_an_error(text)
+        return self.reading.meter(values.identifier(values.unguarded(text)))
 
-    def _block(self, frame: pl.DataFrame) -> Iterator[Records]:
-        assert self.amounts
-        timed = {self.layout.time_role, "end"} if not self.layout.slots else set()
-        used = (
-            {"sa", "meter", "unit", "minutes", "estimated"}
-            | timed
-            | ({"date"} if self.layout.slots or self.time_alone else set())
-        )
-        readers: dict[int, Lookup | Amounts] = {self.roles[r]: self.lookups[r] for r in used.intersection(self.roles)}
-        readers |= dict.fromkeys(
-            [*self.layout.slots, *(self.roles[r] for r in ("value", "export") if r in self.roles)], self.amounts
-        )
-        cells = {at: read(frame[str(at)]) for at, read in readers.items()}
+    def _block(self, frame: pl.DataFrame, is_first: bool) -> Iterator[Records]:
+        cells = {name: read(frame[str(at)]) for name, (at, read) in self.readers.items()}
         bad = np.logical_or.reduce([column == BAD for column in cells.values()])
-        if bad.any():
-            self._report(frame, bad, cells, readers)
-        by_role = {role: cells[at] for role, at in self.roles.items() if at in cells}
-        records = np.zeros(frame.height, RECORD)
-        records["line"] = frame[LINE].to_numpy()
-        named = by_role.get("sa", by_role.get("meter"))
-        records["meter"] = self._only_meter() if named is None else named
-        records["marks"] = by_role.get("estimated", 0) * Mark.ESTIMATED.value
-        units = self._units(by_role, records["line"], bad)
-        keep = ~bad & (units >= 0) & (units < len(UNITS))
-        if self.layout.slots:
-            yield self._day_rows(
-                records[keep], by_role["date"][keep], {at: cells[at][keep] for at in self.layout.slots}, units[keep]
-            )
-        else:
-            self._set_times(records, by_role)
-            self._set_values(records, _net(by_role), units)
-            yield records if keep.all() else records[keep]
-
-    def _only_meter(self) -> int:
-        name = self._preamble(*SA_ID.names)
-        return self.reading.meter(name.zfill(10) if name.isdigit() else name)
-
-    def _report(
-        self, frame: pl.DataFrame, bad: Mask, cells: dict[int, Integers], readers: dict[int, Lookup | Amounts]
-    ) -> None:
-        labels = {key(row[0]) for row in self.table.preamble if row and row[0]}
-        for i in np.flatnonzero(bad).tolist():
-            row = frame.row(i, named=True)
-            texts = [row[str(at)] for at in range(len(self.table.header))]
-            if is_totals_or_footnote(texts) or key(texts[0] or "") in labels:
-                self.reading.warn(f"line {row[LINE]} was passed over, as a total or a note.")
-            elif self.reading.hopeless:
+        if is_first:
+            self.stamps.settle_first(cells, np.flatnonzero(~bad))
+        lines = frame[LINE].to_numpy()
+        # A row that is no reading may say something of those below it, so each run of good rows is read by itself.
+        for before, after in pairwise([-1, *np.flatnonzero(bad).tolist(), frame.height]):
+            if before >= 0:
+                self._not_a_reading(frame.row(before, named=True), {name: cells[name][before] for name in cells})
+            if self.reading.hopeless:
                 return
-            else:
-                faults = [at for at in sorted(cells) if cells[at][i] == BAD]
-                self.reading.problems += [
-                    self.table.problem(readers[at].why(texts[at]), row[LINE], at) for at in faults
-                ]
+            if after > before + 1:
+                run = slice(before + 1, after)
+                yield from self._run({name: column[run] for name, column in cells.items()}, lines[run])
 
-    def _units(self, by_role: dict[str, Integers], lines: Integers, bad: Mask) -> Integers:
-        """Each row's unit, as its place in _UNIT_NAMES."""
-        default = _UNIT_NAMES.index(self.reading.unit) if self.reading.unit in _UNIT_NAMES else -1
-        units = (
-            np.where(by_role["unit"] == -1, default, by_role["unit"])
-            if "unit" in by_role
-            else np.full(len(bad), default)
-        )
-        for line in lines[(units == -1) & ~bad]:
-            self.reading.problem("The row does not give its unit.", line, "unit")
-        for unit in np.unique(units[~bad & (units >= 0)]) if "unit" in by_role else [default]:
-            if _UNIT_NAMES[unit] in OTHER_UNITS:
-                self.reading.warn(f"rows in {_UNIT_NAMES[unit]}, as for gas or reactive power, were passed over.")
-            elif not self.reading.unit:
-                self.reading.unit = _UNIT_NAMES[unit]
-        return units
+    def _not_a_reading(self, row: dict[str, str | None], cells: dict[str, int]) -> None:
+        line = int(row[LINE] or 0)
+        texts = [row[str(at)] or "" for at in range(len(self.table.header))]
+        faults = {at: read for name, (at, read) in self.readers.items() if cells[name] == BAD}
+        has_a_time = all(cells[name] != BAD for name in self.stamps.lookups)
+        if texts == self.table.header:
+            self._heed_headings(texts)
+        elif not has_a_time and headings.header_score(texts):
+            self._another_header(texts, line)
+        elif not has_a_time and (self.remarks.take(texts, line) or self._is_above_too(texts)):
+            self.counts["lines of titles and labels between the readings"] += 1
+        elif is_totals_or_footnote(texts):
+            self.reading.warn(f"line {line} was passed over, as a total or a note.")
+        else:
+            self.reading.problems += [
+                self.table.problem(read.why(texts[at] or None), line, at) for at, read in sorted(faults.items())
+            ]
 
-    def _set_times(self, records: Records, by_role: dict[str, Integers]) -> None:
-        def stamps(role: str) -> tuple[Integers, Integers | int]:
-            if role in self.time_alone:
-                return by_role["date"] + by_role[role], 1
-            return by_role[role] >> 1, by_role[role] & 1
+    def _is_above_too(self, texts: list[str]) -> bool:
+        filled = list(filter(None, texts))
+        above = [
+            *self.table.preamble,
+            *(cells for line, cells in self.table.grid.head if line == self.table.header_line),
+        ]
+        return any(filled == [cell.strip() for cell in cells if cell.strip()] for cells in above)
 
-        role = self.layout.time_role
-        stamp, wall = stamps(role)
-        records["marks"] |= np.asarray(wall * Mark.WALL.value, np.uint16)
-        if role in self.time_alone and (extra := by_role[role] == _HOUR_ENDING_25).any():
-            stamp = np.where(extra, by_role["date"] + 120, stamp)
-            records["marks"][extra] |= Mark.SECOND.value
-        records["stamp"] = stamp
-        if "minutes" in by_role:
-            records["minutes"] = by_role["minutes"]
-        elif role == "start" and "end" in by_role:
-            length = stamps("end")[0] - stamp
-            length = np.where((length <= 0) & ("end" in self.time_alone), length + DAY_MINUTES, length)
-            records["minutes"] = np.clip(length + (length % 5 == 4), -1, 30_000)  # an end such as 00:59
-        elif re.match(r"h(our|e$|b$)", key(self.reading.columns[role])):
-            records["minutes"] = 60
+    def _another_header(self, texts: list[str], line: int) -> None:
+        """It may change the numbers' unit or direction, and nothing else."""
 
-    def _set_values(self, records: Records, amounts: Integers, units: Integers) -> None:
-        gap = amounts <= GAP
-        amounts = np.where(gap, 0, amounts)
-        for place, (exponent, power) in enumerate(UNITS.values()):
-            if (exponent or power) and (at := units == place).any():
-                most = 10**18 // 10 ** max(exponent, 0)  # far past the limit on a reading, and within 64 bits
-                some = amounts[at].clip(-most, most)
-                amounts[at] = some * 10**exponent if exponent >= 0 else np.sign(some) * (np.abs(some) // 10**-exponent)
-                records["marks"][at] |= Mark.POWER.value * power
-        records["value"] = amounts
-        records["marks"][gap] |= Mark.GAP.value
+        def without_those(heading: str) -> list[str]:
+            flow = words.FLOW_WORDS.get(words.flow_in(heading), set())
+            return [word for word in words.words_of(heading) if word not in flow and word != words.unit_in(heading)]
 
-    def _day_rows(self, rows: Records, days: Integers, cells: dict[int, Integers], units: Integers) -> Records:
-        slots = np.array([self.layout.slots[at] for at in cells])
+        if self._is_above_too(texts):
+            self._heed_headings(self.table.header)
+        elif "export" not in self.roles and list(map(without_those, texts)) == list(
+            map(without_those, self.table.header)
+        ):
+            self._heed_headings(texts)
+        else:
+            said = "Another table starts here, with other columns. Put each table in a file or sheet of its own."
+            raise Refusal(self.table.problem(said, line))
+
+    def _run(self, cells: Cells, lines: Integers) -> Iterator[Records]:
+        records = np.zeros(len(lines), RECORD)
+        records["line"] = lines
+        if not self.layout.meter_columns:
+            records["meter"] = cells["sa"] if "sa" in cells else self.reading.meter(self.remarks.meter)
+        said = {name: column for name, column in cells.items() if name.startswith("describes") and column.any()}
+        described = np.bitwise_or.reduce(list(said.values())) if said else None
+        self.heeded |= {self.readers[name][0] for name in said}
+        if not self.layout.slots:
+            self.stamps.set(records, cells)
+        if "meter of the SA" in cells:
+            self.meters_of_an_sa.note(records["meter"], cells["meter of the SA"], cells.get("date"), records["stamp"])
+        if self.layout.slots:
+            yield self._day_rows(records, cells, described)
+            return
+        if "timezone" in cells:
+            self.stamps.apply_offsets(records, cells["timezone"])
+        for at, name in self.layout.meter_columns.items():
+            own = records.copy()
+            own["meter"] = self.reading.meter(name.zfill(10) if name.isdigit() and len(name) > 7 else name)
+            yield self._with_values(own, cells[str(at)], at, described)
+        if "value" in self.roles:
+            exported = cells.get(str(self.roles.get("export")))
+            yield self._with_values(
+                records, _net(cells[str(self.roles["value"])], exported), self.roles["value"], described
+            )
+
+    def _day_rows(self, rows: Records, cells: Cells, described: Integers | None) -> Records:
+        slots = np.array(list(self.layout.slots.values()))
         length = min((b - a for a, b in pairwise(sorted(set(slots.tolist())))), default=60)
-        records = np.repeat(rows, len(slots))
-        extra = slots == _HOUR_ENDING_25
-        records["stamp"] = (days[:, None] + np.where(extra, 120, slots)).reshape(-1)
+        records, extra = np.repeat(rows, len(slots)), slots == HOUR_ENDING_25
+        records["stamp"] = (cells["date"][:, None] + np.where(extra, 120, slots)).reshape(-1)
         records["minutes"] = length
         records["marks"] |= np.tile(Mark.WALL.value + extra * Mark.SECOND.value, len(rows)).astype(np.uint16)
-        self._set_values(records, np.column_stack(list(cells.values())).reshape(-1), np.repeat(units, len(slots)))
-        return records
+        if "timezone" in cells:
+            self.stamps.apply_offsets(records, cells["timezone"].repeat(len(slots)))
+        amounts = np.column_stack([cells[str(at)] for at in self.layout.slots]).reshape(-1)
+        described = None if described is None else described.repeat(len(slots))
+        return self._with_values(records, amounts, self.numeric[0], described)
+
+    def _with_values(self, records: Records, amounts: Integers, at: int, described: Integers | None) -> Records:
+        """Leaves out the rows of other quantities."""
+        stated = "" if self.forces_unit else self.units[at] or self.remarks.unit
+        usual = UNIT_NAMES.index(
+            next((unit for unit in (stated, self.reading.unit) if unit and unit in UNIT_NAMES), "")
+        )
+        units: Integers = np.array([usual])
+        gap: Mask = amounts <= GAP
+        if flow := self.flows[at] or self.remarks.flow:
+            records["marks"] |= descriptions.bits(flow)
+        if described is not None:
+            gap = gap | self._marked_missing(records, amounts, described)
+            records["marks"] |= (described & descriptions.MARKS).astype(np.uint16)
+            units = self._units(records, described, usual, at)
+        if gap.any():
+            amounts = np.where(gap, 0, amounts)
+            records["marks"][gap] |= Mark.GAP.value
+        records["value"] = amounts
+        for place in np.unique(units).tolist():
+            self._convert(records, units == place if len(units) > 1 else slice(None), place)
+        electric = (units > 0) & (units <= len(UNITS))
+        return records if electric.all() else records[np.broadcast_to(electric, len(records))]
+
+    def _marked_missing(self, records: Records, amounts: Integers, described: Integers) -> Mask:
+        doubtful = described & descriptions.MISSING_IF_ZERO > 0
+        for line in np.unique(records["line"][doubtful & (amounts != 0) & (amounts > GAP)])[:20]:
+            said = "The row's quality code may mean a missing reading or a good one. Say which (--code)."
+            self.reading.problem(said, line, "quality")
+        missing = doubtful | (described & Mark.GAP.value > 0)
+        if count := int((missing & (amounts > GAP)).sum()):
+            self.counts["readings that are marked as missing, and were left so"] += count
+        return missing
+
+    def _units(self, records: Records, described: Integers, usual: int, at: int) -> Integers:
+        """Each row's unit, as its place in UNIT_NAMES, or -1 where the row is passed over."""
+        own = described >> UNIT_SHIFT
+        other_electric = (own > 0) & (own <= len(UNITS)) & (own != usual)
+        if self.forces_unit:
+            own = np.where(other_electric, usual, own)
+        elif self.units[at] and other_electric.any():
+            said = f"The row gives another unit than the heading's {self.units[at]}. Mark one as not used (--map)."
+            self.reading.problem(said, records["line"][other_electric][0], "unit")
+        return np.where(described & descriptions.PASSED_OVER, -1, np.where(own, own, usual))
+
+    def _convert(self, records: Records, which: Mask | slice, place: int) -> None:
+        if place == 0:
+            for line in np.unique(records["line"][which]):
+                self.reading.problem("The row does not give its unit.", line, "unit")
+        elif place < 0 or (unit := UNIT_NAMES[place]) not in UNITS:
+            what = "of another quantity" if place < 0 else f"in {UNIT_NAMES[place]}"
+            self.reading.warn(f"rows {what}, as for gas or reactive power, were passed over.")
+        else:
+            self.reading.unit, (exponent, power) = self.reading.unit or unit, UNITS[unit]
+            if exponent:
+                most = 10**18 // 10 ** max(exponent, 0)  # far past the limit on a reading, and within 64 bits
+                some = records["value"][which].clip(-most, most)
+                records["value"][which] = (
+                    some * 10**exponent if exponent > 0 else np.sign(some) * (np.abs(some) // 1000)
+                )
+            if power:
+                records["marks"][which] |= Mark.POWER.value
 
 
-def _net(by_role: dict[str, Integers]) -> Integers:
-    delivered, exported = by_role["value"], by_role.get("export")
+def _net(delivered: Integers, exported: Integers | None) -> Integers:
     if exported is None:
         return delivered
     return np.where(delivered <= GAP, GAP, delivered - np.where(exported <= GAP, 0, np.abs(exported)))
