@@ -18,9 +18,10 @@ from core.actor import Actor
 from core.ahead import one_ahead
 from core.errors import Problem, Refusal, refuse_if
 from core.jobs import Progress, no_progress, part_of
-from core.tables.sources import Source, unpack
-from metering import store
-from metering.clocks import day_text, pacific_time
+from core.tables.kinds import HoldsNothing, is_web_page
+from core.tables.sources import Source, is_workbook, unpack
+from metering import plausibility, store
+from metering.clocks import DAY_MINUTES, day_text, pacific_time
 from metering.days import DayRow, pack_days
 from metering.intervals import Intervals, run_starts, slices_by
 from metering.models import MeterDay, ReadingImport
@@ -30,10 +31,12 @@ from metering.readers.lengths import length_is_inferred
 from metering.readers.records import Choices, Reading, Records
 from metering.readers.spool import Spool
 from metering.register import Register
+from metering.services.questioning import AgainstHistory, OtherParts
 from tariff.exact import Integers
 from tariff.months import DAY, spoken
 
 DAYS_AHEAD = 366
+DAYS_CHARTED = 3
 SAS_COMPARED_AT_ONCE = 64
 _NO_SPAN = 2**62, 0
 
@@ -49,6 +52,7 @@ class MeterSummary:
     wh: int
     new: int
     corrected: int = 0
+    repeated: tuple[int, int] = (0, 0)  # the intervals and Wh that an earlier sheet or member gave too
 
     @property
     def kwh(self) -> Decimal:
@@ -67,6 +71,8 @@ class PreparedFile:
     repeats: list[tuple[str, int, int]] = field(default_factory=list)  # an SA, and a stretch that is already stored
     digest: "hashlib._Hash" = field(default_factory=hashlib.sha256)
     loaded_before: bool = False
+    upload: int = 0  # the sheets and members of one file share it
+    opening: tuple[str, Intervals] | None = None  # one meter's first days
     overrides: bool = False  # an earlier file of the same run
 
 
@@ -92,8 +98,7 @@ def prepare(
     preparer = _Preparer(register, by, needs_sa, keep, undone_stay_out)
     for number, source in enumerate(sources):
         try:
-            for inner in unpack(source):
-                preparer.read(inner, choices, part_of(progress, number / len(sources), (number + 1) / len(sources)))
+            preparer.read_all(source, choices, part_of(progress, number / len(sources), (number + 1) / len(sources)))
         except Refusal as refusal:
             preparer.problems += refusal.problems
     refuse_if(preparer.problems)
@@ -101,6 +106,24 @@ def prepare(
         if keep and file.repeats and not file.day_count:
             keep(file, [])
     return preparer.files
+
+
+def by_meter(files: Sequence[PreparedFile]) -> list[MeterSummary]:
+    """With the sheets and members of each file taken together."""
+    found: dict[tuple[int, str], MeterSummary] = {}
+    for upload, part in ((file.upload, meter) for file in files for meter in file.meters):
+        if (whole := found.get(key := (upload, part.sa_id or part.meter))) is None:
+            found[key] = replace(part)
+            continue
+        whole.intervals += part.intervals - part.repeated[0]
+        whole.wh += part.wh - part.repeated[1]
+        whole.new = min(whole.new + part.new, whole.intervals)
+        whole.corrected = min(whole.corrected + part.corrected, whole.intervals - whole.new)
+        whole.first_start, whole.last_start = (
+            min(whole.first_start, part.first_start),
+            max(whole.last_start, part.last_start),
+        )
+    return [found[key] for key in sorted(found, key=lambda key: (key[0], found[key].meter))]
 
 
 def _pass_over(file: PreparedFile) -> None:
@@ -135,13 +158,34 @@ class _Preparer:
         self.latest_day = by.today + DAYS_AHEAD * DAY
         self.files: list[PreparedFile] = []
         self.problems: list[Problem] = []
+        self.empty: list[Problem] = []
+        self.upload = 0
+        self.other_parts: OtherParts | None = None
         loaded = ReadingImport.unscoped.exclude(sequence=None)
         self.loaded = loaded if undone_stay_out else loaded.filter(undone_sequence=None)
         self.written: dict[str, tuple[int, int]] = {}  # for each SA, the span that this run's earlier files change
 
+    def read_all(self, source: Source, choices: Choices, progress: Progress) -> None:
+        """A part that plainly has no electric readings is passed over, if another has some."""
+        inners, first, self.empty = list(unpack(source)), len(self.files), []
+        self.upload += 1
+        with OtherParts() as other_parts:
+            self.other_parts = (
+                other_parts if inners[1:] or is_workbook(inners[0]) or is_web_page(inners[0].start()) else None
+            )
+            for inner in inners:
+                try:
+                    self.read(inner, choices, progress)
+                except HoldsNothing as why:
+                    self.empty += why.problems
+        if self.files[first:] and self.empty:
+            self.files[first].reading.warnings += [f"Passed over: {problem}" for problem in self.empty[:100]]
+        else:
+            self.problems += self.empty
+
     def read(self, source: Source, choices: Choices, progress: Progress) -> None:
         for reading, blocks in formats.read(source, choices):
-            file, written = PreparedFile(reading), dict(self.written)
+            file, written = PreparedFile(reading, upload=self.upload), dict(self.written)
             with tempfile.TemporaryFile(prefix="cbp-readings-") as scratch:
                 spool = Spool(scratch)
                 with closing(one_ahead(blocks)) as coming:
@@ -151,7 +195,10 @@ class _Preparer:
                 self._pack(spool, file, part_of(progress, 0.6, 1))
             if not file.meters and not reading.problems and (reading.warnings or not choices.may_be_empty):
                 notes = " ".join(warning.removeprefix(f"{reading.name}: ").capitalize() for warning in reading.warnings)
-                reading.problem(f"The file has no electric interval readings. {notes}".strip())
+                self.empty.append(Problem(f"The file has no electric interval readings. {notes}".strip(), reading.name))
+                continue
+            if reading.unused_columns and file.meters:
+                reading.warn(f"columns not used: {', '.join(reading.unused_columns)[:500]}.")
             self.problems += sorted(reading.problems, key=lambda problem: problem.line)
             self.files.append(file)
             if not file.overrides and self.loaded.filter(digest=file.digest.hexdigest()).exists():
@@ -161,13 +208,16 @@ class _Preparer:
     def _pack(self, spool: Spool, file: PreparedFile, progress: Progress) -> None:
         reading = file.reading
         against_stored = replace(reading, problems=[])  # the other thread is writing to the file's own list
+        history = AgainstHistory()
         with closing(one_ahead(self._parts(spool, file))) as parts:
             for part in parts:
-                days = self._changed_days(part, against_stored, file)
+                days = self._changed_days(part, against_stored, file, history)
                 file.day_count += len(days)
                 if days and self.keep and not (self.problems or against_stored.problems):
                     self.keep(file, days)
                 progress(len(file.meters) / len(reading.meters), f"Checking {reading.name}")
+        if not self.loaded.filter(digest=file.digest.hexdigest()).exists():
+            history.report(against_stored)
         reading.problems += against_stored.problems
 
     def _parts(self, spool: Spool, file: PreparedFile) -> Iterator[_Part]:
@@ -180,6 +230,7 @@ class _Preparer:
             for batch in assemble(records, reading):
                 for number, intervals in batch.each().items():
                     file.meters.append(self._summary(names[number], sa_id := sa_ids[number], intervals, reading))
+                    self._look_over(file, intervals)
                     if sa_id in taken:
                         reading.problem(f"Two of the file's meters are SA {sa_id}.", own[number]["line"][0])
                     elif sa_id:
@@ -191,6 +242,21 @@ class _Preparer:
             file.digest.update(b"".join(row[3] + row[4] if row[4] else row[3] for row in part.days))
             yield _Part({}, []) if reading.problems else part
 
+    def _look_over(self, file: PreparedFile, intervals: Intervals) -> None:
+        summary, reading = file.meters[-1], file.reading
+        name = summary.sa_id or summary.meter
+        if plausibility.only_rises(intervals):
+            said = f"The values of {name or 'the meter'} only rise, like a register's running total and unlike a load."
+            if plausibility.is_a_count(intervals):
+                reading.warn(said)
+            else:
+                reading.ask(said, intervals.origin[0], "value")
+        if self.other_parts and (summary.sa_id or not self.needs_sa):
+            same = self.other_parts.repeated(name, intervals, reading)
+            summary.repeated = same.size, int(same.wh.sum())
+        if file.opening is None and summary.sa_id:
+            file.opening = name, intervals.at(intervals.start < intervals.start[0] + DAYS_CHARTED * DAY_MINUTES)
+
     def _summary(self, name: str, sa_id: str, intervals: Intervals, reading: Reading) -> MeterSummary:
         first, last = pacific_time(intervals.start[0]), pacific_time(intervals.start[-1])
         if last.date() > self.latest_day:
@@ -200,7 +266,7 @@ class _Preparer:
         minutes = int(np.bincount(intervals.minutes).argmax())
         return MeterSummary(name, sa_id, intervals.size, minutes, first, last, int(intervals.wh.sum()), intervals.size)
 
-    def _changed_days(self, part: _Part, reading: Reading, file: PreparedFile) -> list[DayRow]:
+    def _changed_days(self, part: _Part, reading: Reading, file: PreparedFile, history: AgainstHistory) -> list[DayRow]:
         """Counts what is new and what is corrected, and gives only the days that have either."""
         if not part.meters:
             return []
@@ -210,6 +276,9 @@ class _Preparer:
         for some in store.batches(list(part.meters), SAS_COMPARED_AT_ONCE):
             for sa_id, old in store.readings(MeterDay.unscoped.filter(sa__in=some, day__range=(first, last))).items():
                 changed[sa_id] = self._compare(part.meters[sa_id], old, reading, file)
+            history.judge(
+                {sa_id: part.meters[sa_id].intervals for sa_id in some if changed.get(sa_id, True)}, first, last
+            )
         for sa_id, (_, intervals, _) in part.meters.items():
             low, high = self.written.get(sa_id, _NO_SPAN)
             end = int(intervals.start[-1] + intervals.minutes[-1])

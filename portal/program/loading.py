@@ -129,7 +129,7 @@ def load_program(
     with importing.staging(by) as stage:
         readings = prepare(
             meter_files,
-            Choices(may_be_empty=True),
+            Choices(may_be_empty=True, accept=True),
             by,
             register=register,
             progress=part_of(progress, 0.1, 0.9),
