@@ -1,3 +1,5 @@
+import shlex
+
 from django.db import models
 from django.db.models import Exists, OuterRef, Q
 from django.urls import reverse
@@ -64,6 +66,27 @@ class MeterDay(Scoped):
             held = Membership.visible_to(user).filter(sa=OuterRef("sa"), approved_on__lte=OuterRef("day"))
             return Q(Exists(held.filter(Q(last_day=None) | Q(last_day__gte=OuterRef("day")))))
         return FactChange.held_by(user.party_id, OuterRef("day")) if user.is_customer else None
+
+
+class Mapping(Scoped):
+    """`choices` has some fields of metering.readers.records.Choices."""
+
+    name = models.CharField(max_length=100, unique=True)
+    choices = models.JSONField()
+
+    def __str__(self) -> str:
+        return self.name
+
+    @property
+    def as_flags(self) -> str:
+        flags = []
+        for name, value in self.choices.items():
+            if isinstance(value, dict):
+                flag = "--map" if name == "columns" else "--code"
+                flags += [part for pair in value.items() for part in (flag, "=".join(pair))]
+            elif name != "overrule":
+                flags += [f"--{name.replace('_', '-')}", str(value)]
+        return shlex.join(flags)
 
 
 class Repeat(models.Model):

@@ -1,11 +1,13 @@
 from django.urls import path
 
-from metering.views import imports, prices, readings
+from metering.views import imports, prices, readings, uploading
 
 urlpatterns = [
     path("readings/", imports.imports, name="reading-imports"),
-    path("readings/upload/", imports.upload, name="readings-upload"),
-    path("readings/preview/<id:pk>/", imports.preview, name="readings-preview"),
+    path("readings/upload/", uploading.upload, name="readings-upload"),
+    path("readings/preview/<id:pk>/", uploading.preview, name="readings-preview"),
+    path("readings/mappings/", uploading.saved_mappings, name="mappings"),
+    path("readings/mappings/<id:pk>/delete/", uploading.delete_mapping, name="mapping-delete"),
     path("readings/<id:pk>/", imports.import_page, name="reading-import"),
     path("readings/<id:pk>/undo/", imports.undo, name="reading-import-undo"),
     path("sas/<str:sa_id>/readings/", readings.calendar, name="sa-readings"),

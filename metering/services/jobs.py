@@ -3,13 +3,16 @@
 from dataclasses import asdict
 from typing import Any
 
+from django.core.cache import cache
 from django.urls import reverse
 
-from core import jobs
+from core import corrections, jobs
 from core.actor import Actor
 from core.locks import in_turn
 from core.models import Job, Upload
 from core.templatetags.figures import moment
+from metering.clocks import pacific_time
+from metering.readers import parts
 from metering.readers.records import Choices
 from metering.services import importing
 from metering.services.preparing import PreparedFile, prepare
@@ -44,12 +47,30 @@ def _understanding(file: PreparedFile) -> dict[str, Any]:
     }
 
 
+def first_rows(upload: Upload, choices: Choices) -> dict[str, Any]:
+    """Remembered, since a large workbook is slow to open."""
+    key = f"first-rows:{corrections.digest(upload.file.name, choices)}"
+    return cache.get_or_set(key, lambda: parts.first_rows(upload.source(), choices), 24 * 3600) or {}
+
+
+def _opening(files: list[PreparedFile]) -> dict[str, Any]:
+    if (opening := next((file.opening for file in files if file.opening), None)) is None:
+        return {}
+    sa_id, found = opening
+    starts = [f"{pacific_time(start):%Y-%m-%d %H:%M}" for start in found.start.tolist()]
+    return {"sa_id": sa_id, "starts": starts, "minutes": found.minutes.tolist(), "wh": found.wh.tolist()}
+
+
 def preview_job(by: Actor, progress: jobs.Progress, upload: int, choices: dict[str, Any]) -> dict[str, Any]:
-    files = prepare([Upload.unscoped.get(pk=upload).source()], Choices(**choices), by, progress=progress)
+    stored = Upload.unscoped.get(pk=upload)
+    first_rows(stored, Choices(**choices))
+    files = prepare([stored.source()], Choices(**choices), by, progress=progress)
     changed = [meter for file in files for meter in file.meters if meter.sa_id and (meter.new or meter.corrected)]
     days = [str(start.date()) for meter in changed for start in (meter.first_start, meter.last_start)]
     return {
-        "files": [_understanding(file) for file in files],
+        "files": [_understanding(file) for file in files[:MOST_METERS_LISTED]],
+        "file_count": len(files),
+        "opening": _opening(files),
         "changes_days": any(file.day_count for file in files),
         "repeats": any(file.repeats for file in files),
         "days": [min(days), max(days)] if days else [],

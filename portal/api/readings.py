@@ -1,5 +1,6 @@
 import hashlib
 import secrets
+from dataclasses import replace
 from typing import Any, Literal
 
 from django.shortcuts import get_object_or_404
@@ -13,7 +14,7 @@ from core.web.access import EVERYONE, STAFF, Request
 from enrollment.views.lookups import visible_sa
 from metering import exports, store
 from metering.readers.records import Choices
-from metering.services import jobs
+from metering.services import jobs, mappings
 from metering.views.readings import visible_days
 from portal.api import schemas
 from portal.api.calls import IdempotencyKey, Pages, Scope, Token, once
@@ -21,6 +22,7 @@ from portal.api.schemas import answers
 
 router = Router(tags=["Readings"])
 MOST_DAYS = 400
+Minutes = Literal["5", "15", "30", "60"]
 
 
 @router.get("/readings/{sa_id}", auth=Token(Scope.READ, EVERYONE), response=answers(list[schemas.Reading]))
@@ -43,6 +45,7 @@ def _job(job: Job) -> dict[str, Any]:
         "state": job.state,
         "percent": job.percent,
         "changes": job.result.get("changes", []),
+        "notes": job.result.get("notes", []),
         "problems": job.problems,
     }
 
@@ -57,9 +60,16 @@ def load_readings(
     timezone: schemas.Text = "",
     skip_unknown: bool = False,
     key: IdempotencyKey = None,
+    minutes: Minutes | None = None,
+    column: schemas.Text = "",
+    dates: Literal["month-first", "day-first"] | None = None,
+    mapping: schemas.Text = "",
+    accept: bool = False,
 ) -> Any:
     """Takes any meter file that the portal reads, and starts a job that loads it whole or not at all."""
-    choices = Choices(sa_id or "", unit or "", stamps or "", timezone, skip_unknown=skip_unknown)
+    choices = Choices(sa_id or "", unit or "", stamps or "", timezone, int(minutes or 0), column)
+    choices = replace(choices, skip_unknown=skip_unknown, dates=dates or "", accept=accept)
+    choices = mappings.applied(mapping, choices) if mapping else choices
     digest = hashlib.sha256()
     for chunk in file.chunks():
         digest.update(chunk)

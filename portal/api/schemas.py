@@ -165,6 +165,7 @@ class Job(Schema):
     state: str
     percent: int
     changes: list[str] = []
+    notes: list[str] = Field([], description="What was passed over or assumed")
     problems: list[Problem] = []
 
 

@@ -10,7 +10,7 @@ from core.actor import Actor
 from core.models import ApiToken, Invitation, Role
 from enrollment.models import Membership
 from enrollment.services import agreements, departures, register, review, signing
-from metering.models import ReadingImport
+from metering.models import Mapping, ReadingImport
 from metering.readers.records import Choices
 from metering.services import jobs as reading_jobs
 from nominations.models import OtherEvent
@@ -94,7 +94,7 @@ ROUTES = {
                 "other-events",
                 "other-event-new",
             ],
-            *["other-events-upload", "overlaps", "rule-set-new"],
+            *["other-events-upload", "overlaps", "rule-set-new", "mappings"],
         ],
         (STAFF, []),
     ),
@@ -123,7 +123,7 @@ ROUTES = {
         [
             *["fact-correct", "fact-void", "move-void", "approval-correct", "approval-void", "membership-end"],
             *["departure-correct", "departure-void", "rejection-void", "event-correct", "entry-correct", "entry-void"],
-            *["step-correct", "step-void", "mend-mail", "reset-authenticator"],
+            *["step-correct", "step-void", "mend-mail", "reset-authenticator", "mapping-delete"],
         ],
         (STAFF, None),
     ),
@@ -217,6 +217,7 @@ def _mistakes(world, text):
         "move-void": [sa.zone_changes.get().pk],
         **dict.fromkeys(["approval-correct", "approval-void", "membership-end"], (held.pk,)),
         **dict.fromkeys(["departure-correct", "departure-void"], (held.departures.get(derived=False).pk,)),
+        "mapping-delete": [Mapping.unscoped.create(name=text, choices={"columns": {text: "load"}}).pk],
         "rejection-void": [rejected.pk],
         **dict.fromkeys(["entry-correct", "entry-void"], (entry.pk,)),
         **dict.fromkeys(["step-correct", "step-void"], (step.pk,)),

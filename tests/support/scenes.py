@@ -58,7 +58,9 @@ def everything():
 
 def issue_july_later():
     with transaction.atomic():
-        return issuing.issue_later(JULY, "", inputs.version(), Actor(clock.now(), User.unscoped.get(email="staff@example.com"))).pk
+        return issuing.issue_later(
+            JULY, "", inputs.version(), Actor(clock.now(), User.unscoped.get(email="staff@example.com"))
+        ).pk
 
 
 def rows(model, *fields):
