@@ -9,16 +9,56 @@ function tell(text, signIn) {
 }
 
 // A failed request swaps nothing, so what the user typed stays on the page.
-document.addEventListener("htmx:responseError", ({ detail: { xhr } }) => {
+function tellOfFailure(status, text) {
   const kept = "What you typed is still here, and is not saved.";
-  if (xhr.status === 401) tell(`You are signed out. ${kept} Sign in in a new tab, then try again here.`, true);
-  else if (xhr.status === 422) tell(xhr.responseText);
-  else if (xhr.status === 403) tell(`Your account may not do that. ${kept}`);
-  else tell(`The portal could not do that (error ${xhr.status}). ${kept} Try again.`);
+  if (status === 0) tell(`The portal cannot be reached. ${kept} Check your connection.`);
+  else if (status === 401) tell(`You are signed out. ${kept} Sign in in a new tab, then try again here.`, true);
+  else if (status === 422) tell(text);
+  else if (status === 403) tell(`Your account may not do that. ${kept}`);
+  else tell(`The portal could not do that (error ${status}). ${kept} Try again.`);
+}
+document.addEventListener("htmx:responseError", ({ detail: { xhr } }) => tellOfFailure(xhr.status, xhr.responseText));
+document.addEventListener("htmx:sendError", () => tellOfFailure(0));
+
+// No swap replaces a field that has the focus, is being saved, or was saved after the swap was asked for. It is asked for
+// again once the field is free. What other fields hold is carried over.
+const FIELDS = "input:not([type=hidden]), select, textarea";
+const askedAt = new WeakMap();
+
+function isEdited(field) {
+  if (field.matches("[type=checkbox], [type=radio]")) return field.checked !== field.defaultChecked;
+  if (!field.options) return field.value !== field.defaultValue;
+  return field.selectedIndex !== Math.max([...field.options].findIndex((option) => option.defaultSelected), 0);
+}
+
+function isInUse(area) {
+  return area.querySelector("[data-unsaved]") || (area.contains(document.activeElement) && document.activeElement.matches(FIELDS));
+}
+
+function whenFree(area, then) {
+  if (isInUse(area)) setTimeout(whenFree, 200, area, then);
+  else then();
+}
+
+document.addEventListener("htmx:beforeSend", ({ detail }) => askedAt.set(detail.xhr, performance.now()));
+document.addEventListener("htmx:beforeSwap", ({ detail }) => {
+  const { target, requestConfig: { elt: asker }, xhr } = detail;
+  if (!detail.shouldSwap || asker.getAttribute("hx-swap") === "none") return;
+  const typed = [...target.querySelectorAll(FIELDS)];
+  if (isInUse(target) || typed.some((field) => field.dataset.savedAt > askedAt.get(xhr))) {
+    detail.shouldSwap = false;
+    return whenFree(target, () => htmx.ajax("GET", asker.getAttribute("hx-get"), { source: asker }));
+  }
+  const edited = typed.filter(isEdited);
+  const carryOver = () => {
+    for (const old of edited) {
+      const isBox = old.matches("[type=checkbox], [type=radio]");
+      const field = [...document.getElementsByName(old.name)].find((each) => target.contains(each) && (!isBox || each.value === old.value));
+      if (field) Object.assign(field, isBox ? { checked: old.checked } : { value: old.value });
+    }
+  };
+  if (edited.length) target.addEventListener("htmx:afterSwap", carryOver, { once: true });
 });
-document.addEventListener("htmx:sendError", () =>
-  tell("The portal cannot be reached. What you typed is still here, and is not saved. Check your connection and try again."),
-);
 
 // Signing in again changes the token, so it is read from the cookie each time.
 function csrfToken() {

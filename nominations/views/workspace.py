@@ -1,6 +1,7 @@
 """The month's workspace."""
 
 import secrets
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -90,15 +91,14 @@ def workspace_page(request: Request, month: Month) -> HttpResponseBase:
     return render(request, "nominations/workspace.html", context)
 
 
-def _saved(request: Request, edited: Workspace, **changed: Any) -> HttpResponse:
-    """For htmx, the totals and whatever else the edit touched."""
+def _saved(request: Request, edited: Workspace, sa_ids: Sequence[str] = ()) -> HttpResponse:
+    """For the page's script, the totals, the groups and the edited rows' state."""
     if not request.htmx:
         return back(request, reverse("workspace", args=[edited.month]))
     workspace = edited.redrawn()
     workspace.groups  # noqa: B018 (puts each row in its group)
     context = _context(request, workspace) | {"swapping": True}
-    context["rows"] = [workspace.rows[sa_id] for sa_id in changed.get("sa_ids", ())]
-    context["group"] = next((group for group in workspace.groups if group.key == changed.get("key")), None)
+    context["rows"] = [workspace.rows[sa_id] for sa_id in sa_ids]
     return trigger_client_event(render(request, "nominations/saved.html", context), "draft-saved")
 
 
@@ -145,7 +145,7 @@ def edit_many(request: Request, month: Month) -> HttpResponse:
 def edit_group(request: Request, month: Month, key: str) -> HttpResponse:
     workspace, data = workspace_of(request, month), _cleaned(forms.GroupForm(request.POST))
     drafts.edit_group(workspace, key, data["name"], data["kw"], posted_page(request), request.actor)
-    return _saved(request, workspace, key=key)
+    return _saved(request, workspace)
 
 
 @allow(MANAGERS)
