@@ -1,32 +1,46 @@
 """Plain documents as PDF. Everything passed in is text, never markup."""
 
 import io
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 from xml.sax.saxutils import escape
 
+import font_roboto
 from reportlab.lib import colors
 from reportlab.lib.enums import TA_RIGHT
 from reportlab.lib.pagesizes import letter
 from reportlab.lib.styles import ParagraphStyle
+from reportlab.pdfbase import pdfmetrics
+from reportlab.pdfbase.ttfonts import TTFont
 from reportlab.platypus import Paragraph, SimpleDocTemplate, Spacer, Table
 
 MARGIN = 50
 ACCENT, RULE = colors.HexColor("#0b5a78"), colors.HexColor("#ccd4da")
-_BODY = ParagraphStyle("body", fontName="Helvetica", fontSize=9.5, leading=13, spaceAfter=5)
+_FONT = TTFont("Roboto", font_roboto.font_files["Roboto"])
+pdfmetrics.registerFont(_FONT)
+pdfmetrics.registerFont(TTFont("Roboto-Bold", font_roboto.font_files["RobotoBold"]))
+pdfmetrics.registerFontFamily("Roboto", "Roboto", "Roboto-Bold")
+_BODY = ParagraphStyle("body", fontName="Roboto", fontSize=9.5, leading=13, spaceAfter=5)
 _CELL = ParagraphStyle("cell", _BODY, fontSize=8.5, leading=11, spaceAfter=0)
-_TITLE = ParagraphStyle("title", _BODY, fontName="Helvetica-Bold", fontSize=16, leading=20, textColor=ACCENT)
+_TITLE = ParagraphStyle("title", _BODY, fontName="Roboto-Bold", fontSize=16, leading=20, textColor=ACCENT)
 _HEADING = ParagraphStyle("heading", _TITLE, fontSize=11, leading=14, spaceBefore=12, keepWithNext=True)
 
 
+def _printable(text: str) -> str:
+    """A character that the font lacks is given by its number, which can be looked up, and not as a box."""
+    text = unicodedata.normalize("NFC", text)
+    return "".join(c if c.isspace() or ord(c) in _FONT.face.charToGlyph else f"[U+{ord(c):04X}]" for c in text)
+
+
 def _paragraph(text: object, style: ParagraphStyle, *, bold: bool = False) -> Paragraph:
-    markup = escape(str(text)).replace("\n", "<br/>")
+    markup = escape(_printable(str(text))).replace("\n", "<br/>")
     return Paragraph(f"<b>{markup}</b>" if bold else markup, style)
 
 
 class Document:
     def __init__(self, title: str, footer: str) -> None:
-        self.title, self.footer = title, " ".join(footer.split())[:120]
+        self.title, self.footer = title, _printable(" ".join(footer.split()))[:120]
         self._parts: list[Any] = [_paragraph(title, _TITLE)]
 
     def heading(self, text: str) -> None:
@@ -60,7 +74,7 @@ class Document:
 
     def content(self) -> bytes:
         def foot(canvas: Any, document: Any) -> None:
-            canvas.setFont("Helvetica", 8)
+            canvas.setFont("Roboto", 8)
             canvas.drawString(MARGIN + 6, 30, self.footer)
             canvas.drawRightString(letter[0] - MARGIN - 6, 30, f"Page {document.page}")
 
