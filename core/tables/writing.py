@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from decimal import Decimal
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from tariff.months import PACIFIC
@@ -13,6 +14,7 @@ from tariff.months import PACIFIC
 if TYPE_CHECKING:
     from xlsxwriter import Workbook
 
+SHEET_ROWS, CELL_CHARACTERS = 1_048_576, 32_767  # Excel's limits
 Rows = Iterable[Sequence[Any]]
 
 
@@ -47,18 +49,30 @@ def new_workbook(stream: io.BytesIO) -> "Workbook":
     return Workbook(stream, {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False})
 
 
+def _within_a_cell(text: str) -> str:
+    """Excel counts a character outside the basic plane as two."""
+    if len(text) * 2 <= CELL_CHARACTERS or len(units := text.encode("utf-16-le")) // 2 <= CELL_CHARACTERS:
+        return text
+    kept = units[: 2 * (CELL_CHARACTERS - 100)].decode("utf-16-le", "ignore")
+    return f"{kept}… [{len(text) - len(kept):,} more characters do not fit in a cell. The CSV download has them.]"
+
+
 def xlsx_bytes(header: Sequence[str], rows: Rows) -> bytes:
+    """Rows that one sheet cannot hold go on in the next."""
     stream = io.BytesIO()
     with new_workbook(stream) as workbook:
-        sheet, as_text = workbook.add_worksheet(), workbook.add_format({"num_format": "@"})
-        sheet.write_row(0, 0, header, workbook.add_format({"bold": True}))
-        for number, row in enumerate(rows, 1):
-            for column, value in enumerate(row):
-                if isinstance(value, int | Decimal) and not isinstance(value, bool):
-                    sheet.write_number(number, column, value)
-                else:
-                    # The text format keeps Excel from turning an edited 1-4 into a date.
-                    sheet.write_string(number, column, _plain(value), as_text)
-        sheet.freeze_panes(1, 0)
-        sheet.autofit()
+        as_text, bold = workbook.add_format({"num_format": "@"}), workbook.add_format({"bold": True})
+        remaining = iter(rows)
+        while (some := list(islice(remaining, SHEET_ROWS - 1))) or not workbook.worksheets():
+            sheet = workbook.add_worksheet()
+            sheet.write_row(0, 0, header, bold)
+            for number, row in enumerate(some, 1):
+                for column, value in enumerate(row):
+                    if isinstance(value, int | Decimal) and not isinstance(value, bool):
+                        sheet.write_number(number, column, value)
+                    else:
+                        # The text format keeps Excel from turning an edited 1-4 into a date.
+                        sheet.write_string(number, column, _within_a_cell(_plain(value)), as_text)
+            sheet.freeze_panes(1, 0)
+            sheet.autofit()
     return stream.getvalue()

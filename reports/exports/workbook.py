@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 
 from xlsxwriter.utility import xl_col_to_name
 
+from core.errors import Refusal
+from core.tables import writing
 from core.tables.writing import new_workbook
 from reports import similar_loads
 from reports.models import Statement
@@ -60,6 +62,11 @@ class _Sheet:
         self._sheet.freeze_panes(1, 1)
 
     def add(self, *cells: Any) -> None:
+        if self.next_row > writing.SHEET_ROWS:  # the formulas could not follow it to another sheet
+            raise Refusal(
+                f"The working of this statement needs more than a sheet's {writing.SHEET_ROWS:,} rows, so it has no"
+                " workbook. Download it as CSV or PDF."
+            )
         for column, cell in enumerate(cells):
             if isinstance(cell, _Formula):
                 self._sheet.write_formula(self.next_row - 1, column, cell.text, None, float(cell.value))
