@@ -94,8 +94,17 @@ class Sheet:
         return iter(self.rows)
 
 
+def read_ahead(source: Source, columns: Sequence[Column]) -> Source:
+    """Parses now, for the next `read_rows`, which may then run under a lock without holding it long."""
+    source.read_ahead = tuple(columns), read_rows(source, columns)
+    return source
+
+
 def read_rows(source: Source, columns: Sequence[Column]) -> Sheet:
     """The good rows and the bad cells. A file that is no such table at all is refused."""
+    ahead, source.read_ahead = source.read_ahead, None
+    if ahead and ahead[0] == tuple(columns):
+        return ahead[1]
     sheet = Sheet()
     known = {key(name): column.name for column in columns for name in column.names}
     for file in unpack(source):

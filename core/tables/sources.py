@@ -29,6 +29,7 @@ class Source:
     packed: bool = False
     position: Callable[[], int] | None = None
     bytes_read: int = 0
+    read_ahead: tuple[object, Any] | None = None  # see core.tables.rows
 
     @classmethod
     def of_path(cls, path: Path) -> "Source":

@@ -13,7 +13,7 @@ from core.actor import Actor
 from core.effects import Effects, attempt
 from core.errors import Refusal
 from core.models import Upload
-from core.tables.rows import Column, Loaded
+from core.tables.rows import Column, Loaded, read_ahead
 from core.tables.sources import Source
 from core.web.access import Request
 from core.web.downloads import table_download
@@ -70,7 +70,8 @@ def upload_page(
 
     try:
         if upload:
-            effects = attempt(lambda: load(upload.source(), request.actor), request.actor, request.scales, agreed)
+            source = read_ahead(upload.source(), columns)
+            effects = attempt(lambda: load(source, request.actor), request.actor, request.scales, agreed)
             if effects.kept:
                 return done(request, " ".join(effects.result.changes[:3]) or "Nothing changed.", back)
             context |= {"loaded": effects.result, "effects": effects}
