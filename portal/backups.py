@@ -30,7 +30,7 @@ def _postgres(program: str, *arguments: str) -> None:
     try:
         subprocess.run(
             [program, *where, "--dbname", database, *arguments],
-            env=os.environ | (environment or {}),
+            env={"PGCONNECT_TIMEOUT": "10"} | os.environ | (environment or {}),
             check=True,
             capture_output=True,
             text=True,

@@ -16,7 +16,11 @@ def main() -> None:
     # Settling and importing make millions of small objects and few cycles.
     gc.set_threshold(100_000)
 
+    from django.core.exceptions import ImproperlyConfigured
     from django.core.management import execute_from_command_line
 
-    execute_from_command_line(sys.argv)
+    try:
+        execute_from_command_line(sys.argv)
+    except ImproperlyConfigured as error:
+        sys.exit(str(error))
     gc.freeze()  # spares the exit a search of everything for cycles

@@ -1,13 +1,14 @@
 """One settings module. docs/production.md lists the environment variables that it reads."""
 
 import json
+import os
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
 import environ
 
-from portal import data_dir
+from portal import addresses, data_dir
 
 env = environ.Env()
 
@@ -24,7 +25,8 @@ def _installation(name: str) -> str:
     return "" if DEMO else env.str(name, "")
 
 
-SECRET_KEY = _installation("CBP_SECRET_KEY") or data_dir.secret_key(DATA_DIR)
+# Not through `env`, which takes a value that starts with $ for the name of another variable.
+SECRET_KEY = ("" if DEMO else os.environ.get("CBP_SECRET_KEY")) or data_dir.secret_key(DATA_DIR)
 DEBUG = env.bool("CBP_DEBUG", False)
 PUBLIC_URL = _installation("CBP_BASE_URL").rstrip("/")
 BASE_URL = PUBLIC_URL or f"http://127.0.0.1:{env.int('CBP_PORT', 8000)}"
@@ -95,7 +97,7 @@ TEMPLATES = [
 ]
 
 DATABASES: dict[str, dict[str, Any]] = {
-    "default": env.db_url_config(url)
+    "default": addresses.database_settings(url)
     if (url := _installation("DATABASE_URL"))
     else {"ENGINE": "django.db.backends.sqlite3", "NAME": DATA_DIR / "portal.sqlite3"}
 }
@@ -186,7 +188,7 @@ DJANGO_TABLES2_TEMPLATE = "parts/table.html"
 
 SENDS_MAIL = bool(_installation("EMAIL_URL"))
 if SENDS_MAIL:
-    vars().update(env.email_url("EMAIL_URL"))
+    vars().update(addresses.mail_settings(_installation("EMAIL_URL")))
 EMAIL_TIMEOUT = 20
 DEFAULT_FROM_EMAIL = env.str("CBP_MAIL_FROM", "CBP Portal <cbp-portal@localhost>")
 
