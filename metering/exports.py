@@ -57,6 +57,7 @@ def green_button_parts(sa_id: str, readings: Intervals, now: datetime) -> Iterat
     point = f"UsagePoint/{sa_id}"
     yield '<?xml version="1.0" encoding="UTF-8"?>\n<feed xmlns="http://www.w3.org/2005/Atom">\n'
     yield f"<id>{uuid.uuid5(uuid.NAMESPACE_URL, sa_id).urn}</id><title>Readings of SA {sa_id}</title>{updated}\n"
+    yield "<author><name>CBP Portal</name></author>\n"
     electric = "<ServiceCategory><kind>0</kind></ServiceCategory>"
     yield entry("UsagePoint", point, sa_id, electric, f"{point}/MeterReading", "LocalTimeParameters/1")
     pacific = (

@@ -1,6 +1,7 @@
 from typing import Any
 
 from allauth.account.adapter import DefaultAccountAdapter
+from django.conf import settings
 from django.db import transaction
 from django.http import HttpRequest
 
@@ -20,7 +21,8 @@ class InvitationOnlyAdapter(DefaultAccountAdapter):
             super().add_message(request, level, message_template, *args, **kwargs)
 
     def send_mail(self, template_prefix: str, email: str, context: dict[str, Any]) -> None:
-        message = self.render_mail(template_prefix, email, {"email": email, **context})
+        site = {"name": "the CBP Portal", "domain": settings.BASE_URL}
+        message = self.render_mail(template_prefix, email, {"email": email, **context, "current_site": site})
         mail.send([email], message.subject, message.body, Actor(clock.now()))
 
     @transaction.atomic
