@@ -1,6 +1,10 @@
 """The Celery app. A message is only a trigger: the work itself is a row, which the sweeper sends again if need be."""
 
 import logging
+import threading
+import time
+from collections.abc import Callable
+from contextlib import nullcontext
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
@@ -11,13 +15,16 @@ if TYPE_CHECKING:
     from celery import Celery
 
 logger = logging.getLogger(__name__)
+_LEFT_ALONE_SECONDS = 5
+_failed_at: float | None = None
+_probing = threading.Lock()
 
 
 @cache
 def celery_app() -> "Celery":
     from celery import Celery  # slow to import, and most commands send nothing
 
-    options: dict[str, Any] = {"socket_connect_timeout": 2, "max_retries": 0}
+    options: dict[str, Any] = {"socket_connect_timeout": 2, "socket_timeout": 2, "max_retries": 0}
     if folder := settings.EMBEDDED_QUEUE:
         folder.mkdir(exist_ok=True)
         options = dict.fromkeys(["data_folder_in", "data_folder_out", "control_folder"], str(folder))
@@ -39,13 +46,37 @@ def celery_app() -> "Celery":
     return app
 
 
+def _unless_it_just_failed(call: Callable[[], object]) -> None:
+    """A frozen broker takes its whole time limit to fail, so one caller at a time finds that out, and seldom."""
+    global _failed_at
+    if _failed_at is not None and (time.monotonic() < _failed_at + _LEFT_ALONE_SECONDS or _probing.locked()):
+        raise ConnectionError("it failed a moment ago")
+    with _probing if _failed_at else nullcontext():
+        try:
+            call()
+        except Exception as error:  # the client library's own errors share no base with Celery's
+            _failed_at = time.monotonic()
+            raise ConnectionError(error) from None
+        _failed_at = None
+
+
 def send(task: str, *args: Any) -> None:
-    from kombu.exceptions import KombuError
+    try:
+        _unless_it_just_failed(lambda: celery_app().send_task(task, args))
+    except ConnectionError as error:
+        logger.warning("The queue did not take %s, so it waits for the sweeper: %s", task, error)
+
+
+def is_reachable() -> bool:
+    def connect() -> None:
+        with celery_app().connection_for_write() as broker:
+            broker.ensure_connection(max_retries=0, timeout=2)
 
     try:
-        celery_app().send_task(task, args)
-    except (KombuError, OSError) as error:
-        logger.warning("The queue did not take %s, so it waits for the sweeper: %s", task, error)
+        _unless_it_just_failed(connect)
+    except ConnectionError:
+        return False
+    return True
 
 
 def send_on_commit(task: str, *args: Any) -> None:

@@ -1,7 +1,6 @@
 from django.conf import settings
 from django.db import DatabaseError, InterfaceError, connection
 from django.http import HttpRequest, HttpResponse, JsonResponse
-from kombu.exceptions import KombuError
 
 from core import queue
 from core.commands import unapplied_migrations
@@ -28,9 +27,4 @@ def readyz(request: HttpRequest) -> JsonResponse:
 def _broker() -> str:
     if settings.EMBEDDED_QUEUE:
         return "embedded"
-    try:
-        with queue.celery_app().connection_for_write() as broker:
-            broker.ensure_connection(max_retries=0, timeout=2)
-    except (KombuError, OSError):
-        return "unreachable"
-    return "ok"
+    return "ok" if queue.is_reachable() else "unreachable"
