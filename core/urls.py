@@ -8,6 +8,7 @@ urlpatterns = [
     path("messages/", records.messages, name="messages"),
     path("audit/", records.audit_log, name="audit-log"),
     path("outbox/", records.outbox, name="outbox"),
+    path("undelivered/", records.undelivered, name="undelivered"),
     path("outbox/<id:pk>/", records.mend_mail, name="mend-mail"),
     path("jobs/<id:pk>/", records.job, name="job"),
     path("users/", users.users, name="users"),

@@ -4,7 +4,7 @@ import icalendar
 from django.db.models import Prefetch
 
 from core import mail
-from core.models import User
+from core.models import Installation, User
 from core.rulebook import rulebook
 from core.templatetags.figures import number
 from nominations.models import Event, Nomination
@@ -23,8 +23,10 @@ def ical(user: User, now: datetime) -> bytes:
         {"prodid": "-//CBP Portal//EN", "version": "2.0", "x-wr-calname": "Capacity Bidding Program"}
     )
 
-    def add(uid: str, **properties: object) -> None:
-        entry = icalendar.Event()
+    installation = Installation.this()
+
+    def add(subject: str, without_key: bool, **properties: object) -> None:
+        entry, uid = icalendar.Event(), subject if without_key else f"{subject}.{installation.key}"
         for name, value in {"uid": f"{uid}@cbp-portal", "dtstamp": now.astimezone(UTC), **properties}.items():
             entry.add(name, value)
         feed.add_component(entry)
@@ -34,6 +36,7 @@ def ical(user: User, now: datetime) -> bytes:
     for event in Event.visible_to(user).filter(day__year__gte=year - 1).prefetch_related(own):
         add(
             f"event-{event.pk}",
+            event.pk <= installation.last_event_without_key,
             summary=f"CBP: {event}",
             description="\n".join(f"{' '.join(n.name.split())}: {number(n.kw)} kW" for n in event.nominations.all()),
             dtstart=event.start.astimezone(UTC),
@@ -47,6 +50,7 @@ def ical(user: User, now: datetime) -> bytes:
             day = getattr(month, name)
             add(
                 f"{name}-{month.month}",
+                month.month.year <= installation.last_year_without_key,
                 summary=f"{label} for {month.month.label}",
                 dtstart=day,
                 dtend=day + DAY,

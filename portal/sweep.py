@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable
 from functools import partial
 
-from core import clock, jobs, mail, uploads
+from core import clock, jobs, uploads
 from core.actor import Actor
 from metering.services import importing
 from nominations.services import deadline
@@ -21,7 +21,6 @@ def sweep() -> None:
         partial(deadline.send_reminders, by),
         partial(settling.refresh_running_months, by),
         partial(moved.refresh_issued_months, by),
-        mail.deliver_due,
         importing.discard_abandoned,
         uploads.delete_old,
         partial(jobs.forget_old, by.now),

@@ -31,6 +31,9 @@ class Todo(NamedTuple):
 
 
 def for_aggregator(user: User, aggregator: Aggregator, by: Actor) -> Iterator[Todo]:
+    if failing := Mail.visible_to(user).filter(Mail.failing()).count():
+        what = f"{counted(failing, 'mail')} could not be delivered"
+        yield Todo(what, "An address may be mistyped.", "Put it right", reverse("undelivered"))
     if not aggregator.has_agreement_on(by.today):
         detail = (
             "It has ended."
@@ -145,7 +148,7 @@ def for_staff(user: User, by: Actor) -> Iterator[Todo]:
     if failing := Mail.visible_to(user).filter(Mail.failing()).count():
         yield Todo(
             f"{counted(failing, 'mail')} could not be sent",
-            "The portal keeps trying, unless the mail server refused it for good.",
+            "The portal keeps trying, unless it was refused for good or its event has ended.",
             "Open the outbox",
             f"{reverse('outbox')}?failing",
         )

@@ -3,7 +3,7 @@ from django.urls import URLPattern, include, path
 
 from portal.api import root as api
 from portal.demo import views as demo
-from portal.views import health, home, program, search
+from portal.views import health, home, mail, program, search
 
 # An address is a user's identity here, so allauth's pages for adding and changing one stay out.
 _ACCOUNT_PAGES = [p for p in account_urls.urlpatterns if isinstance(p, URLPattern) and "email" not in (p.name or "")]
@@ -15,6 +15,7 @@ urlpatterns = [
     path("search/", search.search, name="search"),
     path("program/", program.upload, name="program-upload"),
     path("program/<id:pk>/", program.preview, name="program-preview"),
+    path("outbox/<id:pk>/address/", mail.correct_address, name="mail-address"),
     path("healthz", health.healthz, name="healthz"),
     path("readyz", health.readyz, name="readyz"),
     path("accounts/", include(_ACCOUNT_PAGES)),

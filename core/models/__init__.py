@@ -1,6 +1,6 @@
 from core.models.api import ApiToken, IdempotentCall
 from core.models.audit import AuditEntry
-from core.models.installation import Counter, DemoClock, InputChange, Retraction, StaffRuleSet
+from core.models.installation import Counter, DemoClock, InputChange, Installation, Retraction, StaffRuleSet
 from core.models.jobs import Job
 from core.models.mail import Mail, Message
 from core.models.scoping import Role, Scoped
@@ -14,6 +14,7 @@ __all__ = [
     "DemoClock",
     "IdempotentCall",
     "InputChange",
+    "Installation",
     "Invitation",
     "Job",
     "Mail",

@@ -1,5 +1,7 @@
 """Rows that belong to the installation as a whole."""
 
+import uuid
+
 from django.db import models
 
 
@@ -59,3 +61,21 @@ class Retraction(models.Model):
 
     def __str__(self) -> str:
         return self.key
+
+
+class Installation(models.Model):
+    """One row, whose `key` keeps this installation's calendar entries apart from another's.
+
+    Those that were issued before it had one stay without, or subscribers would get each of them twice.
+    """
+
+    key = models.UUIDField(default=uuid.uuid4)
+    last_event_without_key = models.BigIntegerField(default=0)
+    last_year_without_key = models.PositiveIntegerField(default=0)
+
+    def __str__(self) -> str:
+        return str(self.key)
+
+    @classmethod
+    def this(cls) -> "Installation":
+        return cls.objects.get_or_create(pk=1)[0]

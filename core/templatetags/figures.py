@@ -24,7 +24,7 @@ NOTHING = "—"
 _TONES = {
     "good": "approved signed submitted issued done sent acknowledged ready active in passed paid fixed complete loaded "
     "answered resolved",
-    "bad": "voided lapsed rejected declined failed not past terminated missing no refused",
+    "bad": "voided lapsed rejected declined failed not past terminated missing no refused expired",
     "wait": "waiting provisional scheduled leaving draft running sending unverified open stale upcoming under due "
     "partial breach moved",
 }

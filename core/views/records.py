@@ -11,8 +11,9 @@ from django.views.decorators.http import require_POST
 from django_htmx.http import HttpResponseClientRefresh
 
 from core import accounts, mail
+from core.errors import Refusal
 from core.models import AuditEntry, Job, Mail, Message
-from core.web.access import EVERYONE, STAFF, Request, allow
+from core.web.access import EVERYONE, MANAGERS, STAFF, Request, allow
 from core.web.forms import done
 from core.web.lists import Search, date_filter, list_page, matching, moment_column
 
@@ -53,12 +54,27 @@ def outbox(request: Request) -> HttpResponse:
     return mail_page(request, mails.filter(Mail.failing()) if "failing" in request.GET else mails, "Outbox")
 
 
-@allow(STAFF)
+@allow(MANAGERS)
+def undelivered(request: Request) -> HttpResponse:
+    mails = Mail.visible_to(request.user).order_by("-pk")[:100]
+    rows = [(each, each.address_is_known_to(request.user)) for each in mails]
+    return render(request, "core/undelivered.html", {"title": "Undelivered mail", "rows": rows})
+
+
+def mail_list(request: Request) -> str:
+    return "outbox" if request.user.is_staff else "undelivered"
+
+
+@allow(STAFF, MANAGERS)
 @require_POST
 def mend_mail(request: Request, pk: int) -> HttpResponse:
     failed = get_object_or_404(Mail.visible_to(request.user), pk=pk)
+    if not failed.address_is_known_to(request.user):
+        raise Refusal("This address is in the utility's register, so its staff put it right.")
     (mail.send_again if (again := "again" in request.POST) else mail.dismiss)(failed, request.actor)
-    return done(request, f"The mail to {failed.to} is {'on its way again' if again else 'dismissed'}.", "outbox")
+    return done(
+        request, f"The mail to {failed.to} is {'on its way again' if again else 'dismissed'}.", mail_list(request)
+    )
 
 
 def mail_page(request: Request, mails: QuerySet[Mail], title: str) -> HttpResponse:

@@ -10,6 +10,7 @@ from core.actor import Actor
 from core.errors import Refusal
 from core.locks import in_turn
 from core.models import Role, Upload, User
+from core.models.mail import SIGNING
 from core.rulebook import rulebook
 from enrollment import form_79_1075
 from enrollment.models import Action, Departure, Membership, Notice, NoticeLine, Signing
@@ -52,7 +53,8 @@ def send_link(part: Signing, by: Actor) -> None:
     said = f"{notice.aggregator} filed a notice about your service agreements in the Capacity Bidding Program."
     link = mail.absolute(reverse("sign", args=[token]))
     body = f"{said}\nRead it, then sign or decline. The link works once, for {LINK_LASTS.days} days:\n\n{link}\n"
-    mail.send([part.link_sent_to], subject, body, by, customer if part.link_verified else None)
+    mail.withdraw([topic := f"{SIGNING}{part.pk}"], "A newer link replaced it.")
+    mail.send([part.link_sent_to], subject, body, by, customer if part.link_verified else None, topic)
     mail.post(customer, subject, said, customer_link(part), by)
 
 

@@ -37,6 +37,7 @@ def _text(notice: EventNotice, word: str, by: Actor) -> None:
         by,
         notice.aggregator,
         notice.topic,
+        event.end,
     )
 
 
@@ -53,7 +54,15 @@ def announce(event: Event, described: str, by: Actor) -> None:
         notice = EventNotice.unscoped.create(event=event, aggregator=aggregator)
         duty = f"Please acknowledge, and tell your customers{' and their suppliers' if also_suppliers else ''}."
         said = f"{described}. It calls:\n{called}\n{duty}"
-        mail.notify(aggregator, f"CBP event: {described}", said, event.get_absolute_url(), by, topic=notice.topic)
+        mail.notify(
+            aggregator,
+            f"CBP event: {described}",
+            said,
+            event.get_absolute_url(),
+            by,
+            topic=notice.topic,
+            expires_at=event.end,
+        )
         _text(notice, "EVENT", by)
 
 
@@ -121,7 +130,13 @@ def _tell_customers(notice: EventNotice, subject: str, news: str, by: Actor) -> 
     for pk, lines in sites.items():
         said = "\n".join([f"From {notice.aggregator}: the Capacity Bidding Program event on {when} {news} at:", *lines])
         mail.notify(
-            customers[pk], f"{subject} on {when}", said, event.get_absolute_url(), by, topic=notice.customers_topic
+            customers[pk],
+            f"{subject} on {when}",
+            said,
+            event.get_absolute_url(),
+            by,
+            topic=notice.customers_topic,
+            expires_at=event.end,
         )
     return [customers[pk] for pk in sites]
 

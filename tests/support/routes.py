@@ -7,7 +7,7 @@ from django.urls import URLResolver, get_resolver, reverse
 
 from core import accounts, api_tokens, jobs, uploads
 from core.actor import Actor
-from core.models import ApiToken, Invitation, Role
+from core.models import ApiToken, Invitation, Mail, Role
 from enrollment.models import Membership
 from enrollment.services import agreements, departures, register, review, signing
 from metering.models import Mapping, ReadingImport
@@ -46,6 +46,7 @@ ROUTES = {
         ["home", "help", "search", "account", "messages", "audit-log", "calendar", "events", "readiness", "rule-sets"],
         (USERS, []),
     ),
+    "api:no-such-route": (NOBODY, ["nothing"]),
     "calendar-year": (USERS, [2015]),
     "rule-set": (USERS, ["2014"]),
     **dict.fromkeys(
@@ -53,7 +54,7 @@ ROUTES = {
         (STAFF | AGGREGATORS, []),
     ),
     **dict.fromkeys(["own-aggregator", "feed-settings"], (AGGREGATORS, [])),
-    **dict.fromkeys(["notice-new", "attach-papers"], (MANAGERS, [])),
+    **dict.fromkeys(["notice-new", "attach-papers", "undelivered"], (MANAGERS, [])),
     "invite": (STAFF | MANAGERS, []),
     **dict.fromkeys(["workspace", "advice", "adjustment-advice"], (AGGREGATORS, _MONTH)),
     **dict.fromkeys(
@@ -123,7 +124,7 @@ ROUTES = {
         [
             *["fact-correct", "fact-void", "move-void", "approval-correct", "approval-void", "membership-end"],
             *["departure-correct", "departure-void", "rejection-void", "event-correct", "entry-correct", "entry-void"],
-            *["step-correct", "step-void", "mend-mail", "reset-authenticator", "mapping-delete"],
+            *["step-correct", "step-void", "reset-authenticator", "mapping-delete"],
         ],
         (STAFF, None),
     ),
@@ -151,7 +152,10 @@ ROUTES = {
     **dict.fromkeys(
         ["notice", "notice-pdf", "notice-paper", "receipt", "event-result", "dispute"], (STAFF | ALDER, None)
     ),
-    **dict.fromkeys(["set-active", "set-role", "revoke-invitation", "notice-send-again"], (STAFF | MANAGER, None)),
+    **dict.fromkeys(
+        ["mend-mail", "mail-address", "set-active", "set-role", "revoke-invitation", "notice-send-again"],
+        (STAFF | MANAGER, None),
+    ),
     **dict.fromkeys(["notice-attest", "notice-cancel", "revoke-token"], (MANAGER, None)),
     # Birch was called in the same event, and Pine's mill with it.
     "event": (HOLDERS | {"rival", "neighbour"}, None),
@@ -210,6 +214,9 @@ def _mistakes(world, text):
     departures.end_membership(held := world.membership(sa.pk), SEPTEMBER.last_day, text, by)
     entry = ledger.record(dogwood, "charge", Decimal(5), text, by.today, by)
     step = CollectionStep.unscoped.create(aggregator=dogwood, kind="collateral_asked", taken_on=by.today, amount=5)
+    refused = Mail.unscoped.create(
+        party=world.alder, to=world.alder.email, subject=text, created_at=by.now, stopped="refused", error=text
+    )
     agreements.cancel(dogwood, by.today, by)
     agreements.terminate(dogwood, text, by, (SEPTEMBER + 2).first_day)
     return {
@@ -221,7 +228,7 @@ def _mistakes(world, text):
         "rejection-void": [rejected.pk],
         **dict.fromkeys(["entry-correct", "entry-void"], (entry.pk,)),
         **dict.fromkeys(["step-correct", "step-void"], (step.pk,)),
-        "mend-mail": [world.mail(elm.email)[-1].pk],
+        **dict.fromkeys(["mend-mail", "mail-address"], (refused.pk,)),
         "reset-authenticator": [world.user("second", Role.STAFF, None).user.pk],
     }
 

@@ -2,10 +2,13 @@
 
 import os
 import signal
+import socket
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import requests
 
+from portal import serving
 from tests.support.processes import staged, wait_for
 from tests.support.services import MailServer, Redis
 from tests.support.world import STORE
@@ -14,6 +17,14 @@ pytestmark = pytest.mark.slow
 BEFORE_PUBLISHING = "metering.services.importing.publish"  # every reading is staged
 WHILE_ISSUING = "reports.services.ledger.post_statement"  # one statement is saved, and not its ledger entry
 READINGS = "sa_id,interval_start,kwh\n" + "".join(f"{STORE},2015-07-20T14:{m:02}-07:00,7\n" for m in (0, 15, 30, 45))
+EVENT = {
+    "date": "2015-07-01",
+    "start_hour": 14,
+    "end_hour": 16,
+    "option": "day-of",
+    "products": ["1-4"],
+    "trigger": "heat_rate",
+}
 JULY_TOTAL = "1711.10"
 
 
@@ -33,7 +44,7 @@ class Running:
             portal.start(*celery, "beat", module=True)
 
     def get(self, path):
-        return self.http.get(self.address + path)
+        return self.http.get(self.address + path, timeout=60)
 
     def api(self, method, path, who="staff", **more):
         headers = {"Authorization": f"Bearer {self.tokens[who]}"}
@@ -150,8 +161,7 @@ def test_an_event_notice_reaches_a_mail_server_that_was_down(tmp_path):
     server = MailServer()
     with staged(tmp_path, EMAIL_URL=server.url) as portal:
         running = Running(portal, "july")
-        event = {"date": "2015-07-01", "start_hour": 14, "end_hour": 16, "option": "day-of", "products": ["1-4"]}
-        running.api("POST", "/events", json=event | {"trigger": "heat_rate"})
+        running.api("POST", "/events", json=EVENT)
 
         def notices(*fields):
             return [rest for topic, *rest in portal.scene("rows", "core.Mail", "topic", *fields) if "event" in topic]
@@ -165,3 +175,48 @@ def test_an_event_notice_reaches_a_mail_server_that_was_down(tmp_path):
         assert {"alder@example.com", "alder@text.example.com", "birch@example.com"} <= {to for to, _ in expected}
         texted = next(mail for mail in server.received if mail["To"] == "alder@text.example.com")
         assert "14:00" in texted.get_content()
+
+
+def test_a_notice_leaves_while_every_worker_is_busy(tmp_path, services):
+    with (
+        MailServer() as server,
+        staged(tmp_path, EMAIL_URL=server.url, CBP_TEST_GATE_HOLDS="all", **services) as portal,
+    ):
+        running = Running(portal, "july", gate=BEFORE_PUBLISHING)
+        jobs = [running.upload() for _ in range(4)]
+        portal.held()
+        wait_for(lambda: len(list(tmp_path.glob("waiting-*"))) >= (2 if services else 3), "every worker to be held")
+        running.api("POST", "/events", json=EVENT)
+        wait_for(lambda: any(mail["To"] == "alder@text.example.com" for mail in server.received), "the notice")
+        assert "done" not in {running.api("GET", f"/jobs/{job}")["state"] for job in jobs}
+
+
+def test_a_silent_mail_server_holds_no_job(tmp_path, services):
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        address = f"smtp://127.0.0.1:{silent.getsockname()[1]}"
+        with staged(tmp_path, EMAIL_URL=address, CBP_TEST_MAIL_TIMEOUT="600", **services) as portal:
+            running = Running(portal, "july")
+            running.api("POST", "/events", json=EVENT)
+            silent.settimeout(120)
+            with silent.accept()[0]:
+                for _ in range(4):
+                    running.finish(running.upload())
+
+
+def test_a_frozen_redis_hangs_no_page(tmp_path, on_redis, redis):
+    with staged(tmp_path, **on_redis) as portal:
+        running = Running(portal, "august")
+        running.finish(portal.scene("issue_july_later"))
+        redis.process.send_signal(signal.SIGSTOP)
+        with ThreadPoolExecutor(2 * serving.THREADS) as visitors:
+            calls = [visitors.submit(running.get, "/readyz") for _ in range(serving.THREADS)]
+            uploads = [visitors.submit(running.upload) for _ in range(serving.THREADS)]
+            try:
+                assert running.get("/healthz").status_code == 200
+                assert {call.result(60).json()["broker"] for call in calls} == {"unreachable"}
+                jobs = [upload.result(60) for upload in uploads]
+            finally:
+                redis.process.send_signal(signal.SIGCONT)
+        for job in jobs:
+            running.finish(job)
+        assert running.readings() == ["7.000"] * 4
