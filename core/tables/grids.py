@@ -13,6 +13,7 @@ from typing import Protocol
 import numpy as np
 import polars as pl
 
+from core.errors import Problem, Refusal
 from core.tables import kinds, limits, workbooks
 from core.tables.sources import Source, is_workbook, zipped_format
 from core.tables.text import byte_count, line_blocks
@@ -76,6 +77,11 @@ def _refuse_other_formats(source: Source, first: bytes) -> None:
 def _as_grids(source: Source, sheets: list[workbooks.Sheet], noun: str) -> list[list[Grid]]:
     names = [f"{source.name}, {noun} {sheet.title}" if sheets[1:] else source.name for sheet in sheets]
     return [[SheetGrid(name, *sheet)] for name, sheet in zip(names, sheets, strict=True)]
+
+
+def check_empty_rows(name: str, count: int) -> None:
+    if count > limits.EMPTY_ROWS:
+        raise Refusal(Problem(f"The table has more than the limit of {limits.EMPTY_ROWS:,} empty rows.", name))
 
 
 def _in_blocks(pieces: Iterator[bytes], width: int) -> Iterator[list[bytes]]:
@@ -147,8 +153,12 @@ class _Delimited:
 
     def blocks(self, after_line: int, width: int) -> Iterator[pl.DataFrame]:
         pieces, line = _after(after_line, line_blocks(self.source, PIECE_BYTES, self.notes)), after_line + 1
+        empty = 0
         for some in (blocks := _in_blocks(pieces, width)):
-            if (frame := self._split(some, width)) is None:
+            if some[0].startswith(b"\n") and not any(piece.strip(b"\n") for piece in some):
+                line, empty = line + sum(map(len, some)), empty + sum(map(len, some))
+                check_empty_rows(self.name, empty)
+            elif (frame := self._split(some, width)) is None:
                 yield from self._quoted(chain(some, chain.from_iterable(blocks)), line, width)
             else:
                 yield frame.with_row_index(LINE, line)
@@ -163,8 +173,14 @@ class _Delimited:
         try:
             frame = pl.read_csv(content, **options).slice(1)  # type: ignore[arg-type]
         except pl.exceptions.PolarsError:  # some row runs past the spill column
-            rows = ((0, line.split(self.separator)) for line in content.decode().split("\n")[1:-1])
-            return None if quotes else _frame(rows, width).drop(LINE)
+            if quotes:
+                return None
+            lines = pl.Series(content.decode().split("\n")[1:-1]).str.strip_chars_end(self.separator)
+            if (widest := lines.str.count_matches(self.separator, literal=True).to_numpy().max() + 1) > limits.COLUMNS:
+                raise self.source.refusal(f"A row has {widest:,} columns. The limit is {limits.COLUMNS}.") from None
+            cells = lines.str.splitn(self.separator, width + 1).struct.rename_fields(list(_schema(width)))
+            spill = pl.col(SPILL).str.replace_all(self.separator, "", literal=True)
+            return _trimmed(cells.struct.unnest().with_columns(spill))
         if quotes:
             return _unwrapped(frame, quotes)
         return _trimmed(frame) if any(map(self._may_be_padded, pieces)) else frame

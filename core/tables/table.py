@@ -9,7 +9,7 @@ import polars as pl
 
 from core.errors import Problem, Refusal
 from core.tables import limits
-from core.tables.grids import LINE, SPILL, Grid, grids
+from core.tables.grids import LINE, SPILL, Grid, check_empty_rows, grids
 from core.tables.sources import Source
 
 _1900_TO_1904 = 1462
@@ -62,8 +62,7 @@ class Table:
         empty = 0
         for whole in self.grid.blocks(self.header_line, len(names)):
             frame = self._without_filler(whole, names)
-            if (empty := empty + whole.height - frame.height) > limits.EMPTY_ROWS:
-                raise Refusal(self.problem(f"The table has more than the limit of {limits.EMPTY_ROWS:,} empty rows."))
+            check_empty_rows(self.name, empty := empty + whole.height - frame.height)
             if (frame := self._without_faults(frame, names, problems)).height:
                 yield self._counted_from_1900(frame.drop(SPILL))
             if len(problems) >= limits.PROBLEMS:

@@ -127,6 +127,8 @@ def _entries(source: Source) -> dict[int, _Entry]:
         elif name in _RESOURCES:
             entry = entries.setdefault(number, _Entry())
             entry.kind, entry.facts = name, entry.facts if name == "IntervalBlock" else _leaves(element)
+        elif name == "entry" and not entries.get(number, _Entry()).kind:
+            entries.pop(number, None)
         elif name == "interval" and element.getparent() is not None:
             entries.setdefault(number, _Entry()).facts = _leaves(element)
     return entries

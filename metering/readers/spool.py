@@ -3,6 +3,7 @@
 Records are written in runs, each sorted into groups of meters. A part is then some groups' slice of every run.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import IO, NamedTuple
 
@@ -40,6 +41,7 @@ class Spool:
         self._waiting = np.empty(RECORDS_A_RUN, RECORD)
         self._waiting_count = 0
         self._runs: list[_Run] = []
+        self.largest: Counter[int] = Counter()  # the records of those meters that have filled much of a run
 
     def add(self, records: Records) -> None:
         while len(records):
@@ -54,6 +56,11 @@ class Spool:
         records, self._waiting_count = self._waiting[: self._waiting_count], 0
         records, groups = _in_order(records, records["meter"] // METERS_A_GROUP)
         cuts = np.searchsorted(groups, np.arange(groups[0], groups[-1] + 2, dtype=groups.dtype))
+        if np.diff(cuts).max() > RECORDS_A_RUN // 4:
+            counts = np.bincount(records["meter"])
+            self.largest.update(
+                {meter: counts[meter] for meter in np.flatnonzero(counts > RECORDS_A_RUN // 64).tolist()}
+            )
         self._runs.append(_Run(self._file.tell() // RECORD.itemsize, int(groups[0]), cuts.astype(np.uint32)))
         self._file.write(records.view(np.uint8).data)
 

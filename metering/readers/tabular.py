@@ -14,7 +14,7 @@ import polars as pl
 
 from core.ahead import one_ahead
 from core.errors import Refusal
-from core.tables import kinds, values
+from core.tables import kinds, limits, values
 from core.tables.grids import LINE, grids
 from core.tables.numbers import NumberStyle
 from core.tables.sources import Source
@@ -78,6 +78,7 @@ class _TableReader:
         self.meters_of_an_sa = MetersOfAnSa(reading)
         self.readers: dict[str, tuple[int, Lookup | Amounts]] = {}
         self.counts: Counter[str] = Counter()
+        self.notes = 0
         self.heeded: set[int] = set()
         self._heed_headings(table.header)
         self._understand()
@@ -186,6 +187,11 @@ class _TableReader:
         elif not has_a_time and (self.remarks.take(texts, line) or self._is_above_too(texts)):
             self.counts["lines of titles and labels between the readings"] += 1
         elif is_totals_or_footnote(texts):
+            self.notes += 1
+            if self.notes > limits.NOTES:
+                raise Refusal(
+                    self.table.problem(f"The file has more than the limit of {limits.NOTES:,} lines of notes.", line)
+                )
             self.reading.warn(f"line {line} was passed over, as a total or a note.")
         else:
             self.reading.problems += [

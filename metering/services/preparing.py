@@ -18,6 +18,7 @@ from core.actor import Actor
 from core.ahead import one_ahead
 from core.errors import Problem, Refusal, refuse_if
 from core.jobs import Progress, no_progress, part_of
+from core.tables import limits
 from core.tables.kinds import HoldsNothing, is_web_page
 from core.tables.sources import Source, is_workbook, unpack
 from metering import plausibility, store
@@ -191,10 +192,16 @@ class _Preparer:
                 with closing(one_ahead(blocks)) as coming:
                     for records in coming:
                         spool.add(records)
+                        if max(spool.largest.values(), default=0) > limits.READINGS_OF_A_METER:
+                            raise source.refusal(
+                                f"A meter has more than the limit of {limits.READINGS_OF_A_METER:,} rows."
+                            )
                         progress(0.6 * source.fraction_read, f"Reading {source.name}")
                 self._pack(spool, file, part_of(progress, 0.6, 1))
             if not file.meters and not reading.problems and (reading.warnings or not choices.may_be_empty):
-                notes = " ".join(warning.removeprefix(f"{reading.name}: ").capitalize() for warning in reading.warnings)
+                notes = " ".join(
+                    warning.removeprefix(f"{reading.name}: ").capitalize() for warning in reading.warnings[:5]
+                )
                 self.empty.append(Problem(f"The file has no electric interval readings. {notes}".strip(), reading.name))
                 continue
             if reading.unused_columns and file.meters:

@@ -273,3 +273,17 @@ def test_green_button_quadrants_are_netted():
 )
 def test_xml_past_a_limit_names_it(content, limit):
     assert limit in refusal(content)
+
+
+@pytest.mark.parametrize(
+    ("row", "count", "limit"),
+    [
+        ("2015-07-14 14:00,1", 2_500_000, "2,000,000 rows"),
+        ("this is a note", 11_000, "10,000 lines of notes"),
+        ("1," * 20_000, 2, "20,000 columns. The limit is 400"),
+        (",,,,,", 1_200_000, "1,100,000 empty rows"),
+    ],
+    ids="1234",
+)
+def test_a_table_past_a_limit_names_it(row, count, limit):
+    assert limit in refusal("start,kwh\n" + f"{row}\n" * count)
