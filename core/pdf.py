@@ -3,6 +3,7 @@
 import io
 import unicodedata
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 from xml.sax.saxutils import escape
 
@@ -17,20 +18,25 @@ from reportlab.platypus import Paragraph, SimpleDocTemplate, Spacer, Table
 
 MARGIN = 50
 ACCENT, RULE = colors.HexColor("#0b5a78"), colors.HexColor("#ccd4da")
-_FONT = TTFont("Roboto", font_roboto.font_files["Roboto"])
-pdfmetrics.registerFont(_FONT)
-pdfmetrics.registerFont(TTFont("Roboto-Bold", font_roboto.font_files["RobotoBold"]))
-pdfmetrics.registerFontFamily("Roboto", "Roboto", "Roboto-Bold")
 _BODY = ParagraphStyle("body", fontName="Roboto", fontSize=9.5, leading=13, spaceAfter=5)
 _CELL = ParagraphStyle("cell", _BODY, fontSize=8.5, leading=11, spaceAfter=0)
 _TITLE = ParagraphStyle("title", _BODY, fontName="Roboto-Bold", fontSize=16, leading=20, textColor=ACCENT)
 _HEADING = ParagraphStyle("heading", _TITLE, fontSize=11, leading=14, spaceBefore=12, keepWithNext=True)
 
 
+@cache
+def _font() -> TTFont:
+    """Loaded on first use, which most commands never come to."""
+    pdfmetrics.registerFont(regular := TTFont("Roboto", font_roboto.font_files["Roboto"]))
+    pdfmetrics.registerFont(TTFont("Roboto-Bold", font_roboto.font_files["RobotoBold"]))
+    pdfmetrics.registerFontFamily("Roboto", "Roboto", "Roboto-Bold")
+    return regular
+
+
 def _printable(text: str) -> str:
     """A character that the font lacks is given by its number, which can be looked up, and not as a box."""
-    text = unicodedata.normalize("NFC", text)
-    return "".join(c if c.isspace() or ord(c) in _FONT.face.charToGlyph else f"[U+{ord(c):04X}]" for c in text)
+    text, glyphs = unicodedata.normalize("NFC", text), _font().face.charToGlyph
+    return "".join(c if c.isspace() or ord(c) in glyphs else f"[U+{ord(c):04X}]" for c in text)
 
 
 def _paragraph(text: object, style: ParagraphStyle, *, bold: bool = False) -> Paragraph:

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import cast
 
 import polars as pl
 
@@ -84,6 +85,9 @@ class Table:
         return frame.remove(self._repeats() & (pl.col(SPILL).is_not_null() | (not self.keeps_repeats)))
 
     def _without_faults(self, frame: pl.DataFrame, names: list[str], problems: list[Problem]) -> pl.DataFrame:
+        lengths = (cast(int, frame[name].str.len_bytes().max() or 0) for name in names)
+        if not frame[SPILL].count() and max(lengths) <= limits.CELL_CHARACTERS:
+            return frame
         longest = pl.max_horizontal(pl.col(names).str.len_bytes()).fill_null(0)
         for broken, said in (
             (

@@ -89,7 +89,8 @@ class Amounts:
             millionths = floats * 10**6
             nearest = np.rint(millionths)
             plain: Mask = (np.abs(millionths - nearest) < 1e-4) & (floats > -9999) & (floats < 100_000)
-            plain &= column.str.len_bytes().fill_null(0).to_numpy() <= 11
+            if (long := column.str.len_bytes() > 11).any():
+                plain &= ~long.fill_null(False).to_numpy()
             result = nearest.astype(np.int64) * (BILLIONTHS // 10**6)
         if not plain.all():
             result[~plain] = self._slow(column.filter(~plain))

@@ -44,6 +44,9 @@ class Spool:
         self.largest: Counter[int] = Counter()  # the records of those meters that have filled much of a run
 
     def add(self, records: Records) -> None:
+        if not self._waiting_count and RECORDS_A_RUN <= 3 * len(records) <= 3 * RECORDS_A_RUN:
+            self._write(records)  # long enough for a run of its own, which spares copying it
+            return
         while len(records):
             room = self._waiting[self._waiting_count :][: len(records)]
             room.view(np.uint8)[:] = records[: len(room)].view(np.uint8)  # as bytes, or numpy copies field by field
@@ -54,7 +57,10 @@ class Spool:
 
     def _write_run(self) -> None:
         records, self._waiting_count = self._waiting[: self._waiting_count], 0
-        records, groups = _in_order(records, records["meter"] // METERS_A_GROUP)
+        self._write(records)
+
+    def _write(self, records: Records) -> None:
+        records, groups = _in_order(records, records["meter"].copy() // METERS_A_GROUP)
         cuts = np.searchsorted(groups, np.arange(groups[0], groups[-1] + 2, dtype=groups.dtype))
         if np.diff(cuts).max() > RECORDS_A_RUN // 4:
             counts = np.bincount(records["meter"])

@@ -113,11 +113,10 @@ def _rows_of_prices(sheet: Sheet) -> list[Row]:
     return rows
 
 
-def _describe(first: Row, prices: Mapping[datetime, Fraction], sheet: Sheet) -> None:
+def _describe(first: Row, sheet: Sheet) -> None:
     node, market = first["node"], first["market"]
-    sheet.notes.append(
-        f"Node: {node or 'not named'}. Market: {market or 'not named'}. {_extent(prices, 'hour', 'MWh')}"
-    )
+    if node or market:
+        sheet.notes.append(f"Node: {node or 'not named'}. Market: {market or 'not named'}.")
     if node and node.upper() != PGE_NODE:
         whose = "another utility's" if re.search("SCE|SDGE|VEA", node.upper()) else "not PG&E's"
         sheet.notes.append(f"{node} is {whose} node. PG&E's is {PGE_NODE}.")
@@ -162,7 +161,7 @@ def ex_post_prices_in(sheet: Sheet) -> dict[datetime, Fraction]:
             f" {moment(partial[0])}."
         )
     if whole:
-        _describe(rows[0], whole, sheet)
+        _describe(rows[0], sheet)
     return whole
 
 
@@ -277,4 +276,5 @@ def load_ex_post_prices(source: Source, by: Actor) -> Loaded:
     prices = ex_post_prices_in(sheet := read_rows(source, EX_POST_COLUMNS))
     refuse_if(sheet.problems)
     loaded = save_prices({}, prices, by, from_file=True)
+    sheet.notes += [_extent(prices, "hour", "MWh")] if prices else []
     return Loaded(loaded.changes, sheet.notes + loaded.notes)

@@ -25,15 +25,16 @@ class AgainstHistory:
 
     def __init__(self) -> None:
         self._judged = 0
+        self._imports = sorted(store.sequences())[-900:]
         self._doubts: dict[str, plausibility.Doubt] = {}
 
     def judge(self, new: Mapping[str, Intervals], first: date, last: date) -> None:
-        if not (new := {sa_id: found for sa_id, found in new.items() if plausibility.can_be_judged(found)}):
-            return
-        if not (imports := list(store.sequences())):
+        if not self._imports or not (
+            new := {sa_id: found for sa_id, found in new.items() if plausibility.can_be_judged(found)}
+        ):
             return
         days = MeterDay.unscoped.filter(sa__in=list(new))
-        nearest = days.filter(reading_import__in=imports[-900:]).aggregate(
+        nearest = days.filter(reading_import__in=self._imports).aggregate(
             before=Max("day", filter=Q(day__lte=last)), after=Min("day", filter=Q(day__gt=last))
         )
         if not (day := nearest["before"] or (nearest["after"] and nearest["after"] + HISTORY)):

@@ -81,7 +81,8 @@ def test_a_report_that_holds_no_prices_is_refused(empty, name, said):
 def test_the_preview_names_the_node_the_market_the_dates_and_the_range(empty):
     content = (DATA / "tables/oasis-day-ahead-sce.csv").read_bytes()
     page = words(empty.staff.send("ex-post-upload", file=upload(content)))
-    assert "Node: DLAP_SCE-APND. Market: DAM. 1 hour, Jul 15, 2015 to Jul 15, 2015, from $41.5 to $41.5/MWh." in page
+    assert "Node: DLAP_SCE-APND. Market: DAM." in page
+    assert "1 hour, Jul 15, 2015 to Jul 15, 2015, from $41.5 to $41.5/MWh." in page
     assert all(said in page for said in ("another utility's node", "day-ahead market"))
 
 
