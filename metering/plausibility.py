@@ -70,7 +70,8 @@ def against_history(new: Intervals, stored: Intervals) -> Doubt | None:
         if mean >= 3 * usual_mean and peak >= 2.5 * usual_peak:
             return Doubt(f"has many times its usual load: {sizes}. Is the unit right?", peak >= 100 * usual_peak)
         for_days = new.minutes.sum() >= 5 * DAY_MINUTES
-        if mean * (3.3 if for_days else 100) <= usual_mean and peak * (3 if for_days else 100) <= usual_peak:
+        # A site may shut for a day, so over less than five only a slip of a thousandfold is suspected.
+        if mean * (3.3 if for_days else 800) <= usual_mean and peak * 3 <= usual_peak:
             return Doubt(f"has a fraction of its usual load: {sizes}. Is the unit right?")
     if (shape := _shape(new)) is None or (usual := _shape(stored)) is None or shape @ usual > 24 * 0.75:
         return None

@@ -90,7 +90,7 @@ def _one_flow(records: Records, reading: Reading, clock: Clock) -> Batch:
     found, before = batch.intervals, len(reading.problems)
     for i in np.flatnonzero(found.start // found.minutes * found.minutes != found.start)[:1000]:
         said = f"The time {_when(found.start[i])} is off the {found.minutes[i]}-minute grid of this meter's readings."
-        reading.problem(said, found.origin[i], reading.time_role)
+        reading.problem(f"{said} If their length changes, add a column of minutes.", found.origin[i], reading.time_role)
     for i in np.flatnonzero((found.wh > MOST_WH) | (found.wh < -MOST_WH))[:1000]:
         reading.problem(
             f"This is more than the limit of {MOST_WH // 1000:,} kWh in one interval. Is it a running total?",

@@ -1,5 +1,6 @@
 """Reads a cell that describes its row's number: its unit, its direction, its quality. Each gives a few bits."""
 
+import re
 from collections.abc import Callable, Mapping
 from decimal import Decimal, InvalidOperation
 
@@ -10,7 +11,7 @@ from metering.readers.records import CODES, Mark
 
 UNIT_NAMES = ["", *words.UNITS, *sorted(words.OTHER_UNITS)]
 MARKS, UNIT_SHIFT = 0xFF, 12
-MISSING_IF_ZERO, PASSED_OVER = 0x100, 0x200
+MISSING_IF_ZERO, PASSED_OVER, NO_DIRECTION = 0x100, 0x200, 0x400
 _BITS = {
     words.GOOD: 0,
     words.ESTIMATED: Mark.ESTIMATED.value,
@@ -37,6 +38,8 @@ def unknown(text: str, what: str) -> str:
 
 
 def _unit(text: str) -> int:
+    if re.fullmatch(r"(?i)[va%]|(deg(rees)?|°) ?[fc]?|temp(erature)?|percent|current|frequency|kqh", text):
+        return PASSED_OVER
     if not (unit := words.unit_in(text)):
         raise ValueError(unknown(text, "a unit"))
     return bits(unit, words.flow_in(text))

@@ -138,6 +138,7 @@ class Layout:
     meter_columns: dict[int, str] = field(default_factory=dict)
     describing: dict[int, str] = field(default_factory=dict)  # the kinds of metering.readers.descriptions
     ignored: set[int] = field(default_factory=set)
+    is_of_whole_days: bool = False
 
     @property
     def time_role(self) -> str:
@@ -161,6 +162,7 @@ def layout_of(
         found, layout.meter_columns = load_columns.find(table, finder.numeric(), "sa" in layout.roles)
         layout.roles.update(found | layout.roles)
     finder.by_cells(meter_is_named)
+    layout.is_of_whole_days = finder.has_only_dates()
     return layout
 
 
@@ -246,6 +248,17 @@ class _Finder:
         if "date" in roles and not self._time_is_dated():
             self._part_of_the_hour()
 
+    def has_only_dates(self) -> bool:
+        columns = [self.cells[self.roles[role]] for role in ("start", "end", "stamp") if role in self.roles]
+        dates = {text for cells in columns for text in cells if is_dated(text)}
+        at_midnight = all(_MIDNIGHT.search(text) or not _CLOCKED.search(text) for text in dates)
+        return (
+            self._time_is_dated()
+            and at_midnight
+            and len(dates) > (1 if columns[1:] else 2)
+            and "minutes" not in self.roles
+        )
+
     def _time_is_dated(self) -> bool:
         return bool(self.layout.time_role) and self._mostly(self.roles[self.layout.time_role], is_dated)
 
@@ -315,5 +328,7 @@ class _Finder:
                 roles["unit"] = at
             elif cells and all(zone_in(text) and re.fullmatch(r"[A-Z]{3}|\w+/\w+", text) for text in cells):
                 roles.setdefault("timezone", at)
+            elif cells and cells <= {"D", "R"} and re.search("channel|type|register|indicator|code", said):
+                self.layout.describing[at] = "direction"
             elif not self._mostly(at, lambda text: re.match(r"[-+$(]?[\d.]", text)):
                 self.layout.describing[at] = "note"

@@ -8,6 +8,10 @@ from metering.readers.records import Mark, Reading, Records
 from tariff.exact import Integers
 
 _NEEDED = "The portal takes intervals of 5, 15, 30 or 60 minutes."
+DAYS_APART = (
+    f"The readings are days apart, like daily or monthly totals. {_NEEDED} If they are single intervals, give their"
+    " length (--minutes)."
+)
 _APART = 61  # stands for every step of more than an hour
 _STEPS_THAT_SHOW_A_CHANGE = 4
 
@@ -95,9 +99,5 @@ def _check_spacing(records: Records, usual: int, reading: Reading) -> None:
     if usual:
         raise reading.unreadable(f"The readings are {usual} minutes apart. {_NEEDED}", line)
     if len(np.unique(stamps)) > 2 and not (stamps % DAY_MINUTES - stamps[0] % DAY_MINUTES).any():
-        raise reading.unreadable(
-            f"The readings are days apart, like daily or monthly totals. {_NEEDED} If they are single intervals,"
-            " give their length (--minutes).",
-            line,
-        )
+        raise reading.unreadable(DAYS_APART, line)
     reading.warn("no two readings are adjacent, so each was taken as 15 minutes long (see --minutes).")

@@ -67,6 +67,9 @@ def find(table: Table, free: Iterable[int], has_sa_column: bool) -> tuple[dict[s
             return {"value": value}, {}
         exports = [at for at in loads if flow_in(header[at]) == RECEIVED and at != value]
         exports = [at for at in exports if at in alike] or exports
+        if not exports and "consum" in said[value]:  # all that the site used, less what it made itself
+            exports = [at for at in unknown if at != value and "produc" in said[at]]
+            unknown = [at for at in unknown if at not in exports]
         odd = [at for at in exports if unit_in(header[at]) not in ("", unit_in(header[value])) or exports[1:]]
         if odd := odd + [at for at in unknown if at != value or _OWN_SUPPLY.intersection(said[at].split())]:
             raise refusal("may be part of the load, or not. Choose the column (--column), or mark each (--map).", odd)

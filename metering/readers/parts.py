@@ -11,7 +11,7 @@ from core.tables.grids import Grid, grids
 from core.tables.kinds import HoldsNothing
 from core.tables.sources import Source, unpack
 from core.tables.table import Table, best_table, is_hidden, key, table_at
-from metering.readers import headings, words
+from metering.readers import headings, load_columns, words
 from metering.readers.records import NO_HEADER, Choices
 
 ROWS_SHOWN, COLUMNS_SHOWN = 8, 30
@@ -42,8 +42,15 @@ def _without_a_header(grid: Grid, after_line: int = 0) -> Table:
     return table_at(grid, after_line, names)
 
 
-def _with_its_units(table: Table) -> Table:
-    """A row of units under the header belongs to it."""
+def _with_its_other_rows(table: Table) -> Table:
+    """A row of units under the header belongs to it, as does one of meters over it."""
+    over = [cell.strip() for cell in (table.preamble or [[]])[-1]] + [""] * len(table.header)
+    if sum(cell == load_columns.meter_in(cell) != "" for cell in over) > 1:
+        header = [
+            f"{name} {heading}" if load_columns.meter_in(name) else heading
+            for name, heading in zip(over, table.header, strict=False)
+        ]
+        table = replace(table, header=header, preamble=table.preamble[:-1])
     line, cells = next(((line, cells) for line, cells in table.grid.head if line > table.header_line), (0, []))
     filled = _filled(cells)
     if not any(words.unit_in(cell) or words.zone_in(cell) for cell in filled) or any(
@@ -62,9 +69,11 @@ def table_in(ways: Sequence[Grid], choices: Choices, before: Table | None = None
         raise HoldsNothing(Problem("The sheet is hidden.", grid.name))
     first_data = next((line for line, cells in grid.head if _is_data(cells)), 0)
     above = [(line, cells) for line, cells in grid.head if line < first_data and any(cells)]
-    if before and first_data and not above:
+    if before and first_data and not any(_filled(cells)[1:] for _, cells in above):
         grid.notes.append("it has no header, and was read as going on from the sheet before.")
-        return replace(before, grid=grid, header_line=0)
+        return replace(
+            before, grid=grid, header_line=first_data - 1, preamble=[*before.preamble, *(cells for _, cells in above)]
+        )
     if choices.header_line == NO_HEADER:
         return _without_a_header(grid, max(first_data - 1, 0))
     if choices.header_line:
@@ -72,13 +81,13 @@ def table_in(ways: Sequence[Grid], choices: Choices, before: Table | None = None
             raise Refusal(
                 Problem("This line cannot be the header: it is empty, or too far down.", grid.name, choices.header_line)
             )
-        return _with_its_units(table_at(grid, choices.header_line, cells))
+        return _with_its_other_rows(table_at(grid, choices.header_line, cells))
 
     def score(cells: list[str]) -> int:
         return headings.header_score(cells) + (len(named.intersection(map(key, cells))) if named and cells[1:] else 0)
 
     if table := best_table(ways, score):
-        return _with_its_units(table)
+        return _with_its_other_rows(table)
     if above and len(_filled(above[-1][1])) > 1:
         return table_at(grid, *above[-1])
     if first_data:

@@ -40,8 +40,8 @@ class Remarks:
             self.take(cells, 0, above=True)
         member = table.name.rpartition("/")[2].partition(".")[0] if "/" in table.name else ""
         own_name = getattr(table.grid, "title", member)
-        if not self.meter and (named := _A_NUMBER.fullmatch(own_name)):
-            self.meter = named[1]
+        if not self.meter and (named := re.fullmatch(r"\D*([0-9]{9,10})\D*", own_name)):
+            self.meter = named[1].zfill(10)
 
     @property
     def names_a_meter_number(self) -> bool:

@@ -21,7 +21,7 @@ from core.tables.sources import Source
 from core.tables.table import Table, is_totals_or_footnote
 from metering.clocks import DAY_MINUTES
 from metering.packing import Mask
-from metering.readers import descriptions, headings, parts, words
+from metering.readers import descriptions, headings, lengths, parts, words
 from metering.readers.cells import BAD, GAP, Amounts, Lookup
 from metering.readers.descriptions import UNIT_NAMES, UNIT_SHIFT
 from metering.readers.meters_of_an_sa import MetersOfAnSa
@@ -93,6 +93,8 @@ class _TableReader:
 
     def _understand(self) -> None:
         reading, choices, role = self.reading, self.reading.choices, self.layout.time_role
+        if self.layout.is_of_whole_days and not choices.minutes:
+            raise kinds.HoldsNothing(self.table.problem(lengths.DAYS_APART, self.table.header_line))
         self.forces_unit = bool(choices.overrule and choices.unit)
         stated = self.units[self.numeric[0]] or self.remarks.unit
         if stated not in UNIT_NAMES and not choices.unit and "unit" not in self.roles:
@@ -153,7 +155,8 @@ class _TableReader:
             self.readers["sa"] = roles["meter"], Lookup(self._meter)
         describing = self.layout.describing | ({roles["unit"]: "unit"} if "unit" in roles else {})
         for at, kind in describing.items():
-            self.readers[f"describes {at}"] = at, Lookup(descriptions.parser(kind, reading.choices.codes), when_empty=0)
+            unsaid = descriptions.NO_DIRECTION if kind == "direction" else 0
+            self.readers[f"describes {at}"] = at, Lookup(descriptions.parser(kind, reading.choices.codes), unsaid)
 
     def _meter(self, text: str) -> int:
         values.check_not_an_error(text)
@@ -277,6 +280,8 @@ class _TableReader:
             gap = gap | self._marked_missing(records, amounts, described)
             records["marks"] |= (described & descriptions.MARKS).astype(np.uint16)
             units = self._units(records, described, usual, at)
+            if unsaid := int(np.count_nonzero(described & descriptions.NO_DIRECTION)):
+                self.counts["readings with no direction, which were taken as delivered"] += unsaid
         if gap.any():
             amounts = np.where(gap, 0, amounts)
             records["marks"][gap] |= Mark.GAP.value

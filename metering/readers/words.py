@@ -1,6 +1,7 @@
 """What a heading or a cell says of a reading's unit, direction, quality, length or time zone."""
 
 import re
+import unicodedata
 from functools import lru_cache
 
 from core.tables.times import parse_time
@@ -41,7 +42,11 @@ _SPELLINGS = [
 @lru_cache(4096)
 def words_of(text: str) -> tuple[str, ...]:
     """With each unit in its usual spelling."""
-    text = re.sub(r"(?i)(kwh(?:rs?\b|s\b)?|mwh|kvarh)", r" \1 ", text[:200].replace("#", " number "))
+    text = re.sub(
+        r"(?i)(kwh(?:rs?\b|s\b)?|mwh|kvarh)",
+        r" \1 ",
+        unicodedata.normalize("NFKC", text[:200]).replace("#", " number "),
+    )
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z]|kW\b)|(?<=\b[kK]W)(?=[A-Z][a-z]{2})", " ", text)
     text = " ".join(re.findall(r"[^\W_]+", text.casefold()))
     for pattern, meant in _SPELLINGS:
@@ -100,6 +105,7 @@ def quality(text: str) -> str:
 
 
 _LENGTHS = {"hour": 60, "hourly": 60, "one hour": 60, "half hour": 30, "half hourly": 30, "quarter hour": 15}
+_LENGTHS |= {"quarter hourly": 15, "five minutes": 5, "fifteen minutes": 15, "thirty minutes": 30, "sixty minutes": 60}
 
 
 def duration(text: str) -> int:

@@ -180,6 +180,8 @@ def test_every_bad_cell_is_named_at_once_even_after_a_cell_of_two_lines():
         ((HEADER + GOOD.replace("Acme", "Café ë")).encode().replace("ë".encode(), b"\xeb"), "mixes UTF-8"),
         (gzip.compress((HEADER + GOOD * 50).encode())[:-20], "damaged"),
         (zipped(), "holds no file"),
+        ((HEADER + GOOD.replace("Acme", "Завод")).encode("cp1251"), "encoding is not UTF-8"),
+        ((HEADER + GOOD.replace("Acme", "ë Café")).encode().replace("ë".encode(), b"\xeb"), "mixes UTF-8"),
         (HEADER + GOOD.replace("Acme", "a" * 3000), "longer than the limit"),
         (HEADER + "a" * 20 * limits.LINE_BYTES, "A line is longer"),
         (HEADER.strip() + ",x" * 500 + "\n", "The limit is 400"),

@@ -77,6 +77,10 @@ LAYOUTS = {
     + rows("{s},{more}")
     + "Start,kWh Received\n"
     + rows("{s},5"),
+    "letters under Channel": "Start,Channel,kWh\n" + rows("{s},D,{more}") + rows("{s},R,5"),
+    "consumed and produced": "Start,Consumption kWh,Production kWh\n" + rows("{s},{more},5"),
+    "meters over the header": f",{SA},0100000009\nStart,kWh,kWh\n" + rows("{s},{v},1"),
+    "a sheet of totals": workbook(Bills="Start,End,kWh\n2015-06-01,2015-07-01,9", Data=PLAIN),
     "gas rows": "Type,Start,kWh\n" + rows("Electric usage,{s},{v}") + "Natural gas usage,2015-07-14 00:00,3\n",
     "zone in a label": "Timezone: GMT\nStart,kWh\n" + rows("{u},{v}"),
     "zone in a sentence": "All times are in UTC.\nStart,kWh\n" + rows("{u},{v}"),
@@ -287,3 +291,7 @@ def test_xml_past_a_limit_names_it(content, limit):
 )
 def test_a_table_past_a_limit_names_it(row, count, limit):
     assert limit in refusal("start,kwh\n" + f"{row}\n" * count)
+
+
+def test_a_row_with_no_direction_is_counted_in_a_warning():
+    assert "no direction, which were taken as delivered: 96" in read("start,flow,kwh\n" + rows("{s},,{v}"))[1][0]

@@ -102,7 +102,9 @@ def _api():
 def surface(released=()):
     found = dict([*_routes(get_resolver()), *_commands(), *_api()])
     settings = Path(import_module("portal.settings").__file__).read_text()
-    found |= {f"setting {name}": [] for name in re.findall(r'(?:env\.\w+|_installation)\("(\w+)"', settings)}
+    found |= {
+        f"setting {name}": [] for name in re.findall(r'(?:env\.\w+|environ\.get|_installation)\("(\w+)"', settings)
+    }
     for package in PACKAGES:
         for info in pkgutil.walk_packages(import_module(package).__path__, f"{package}."):
             if not _OUTSIDE.search(info.name):
