@@ -189,7 +189,7 @@ def send_again(mail: Mail, by: Actor, to: str = "") -> None:
     stopped = Mail.unscoped.filter(pk=mail.pk, sent_at=None, stopped__in=[Mail.Stop.REFUSED, Mail.Stop.DISMISSED])
     if not stopped.update(due_at=clock.wall_time(), stopped="", error="", to=to or mail.to):
         raise Refusal("Only a mail that was refused or dismissed can be sent again.")
-    audit.record(by, "Mail sent again", f"To {to or mail.to}: {mail.subject}")
+    audit.record(by, "Mail sent again", f"“{mail.subject}” goes to {to or mail.to}.")
 
 
 def _one_line(text: str) -> str:

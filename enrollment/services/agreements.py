@@ -63,7 +63,8 @@ def set_contacts(aggregator: Aggregator, by: Actor, **contacts: str) -> None:
             "While its agreement runs, an aggregator needs an e-mail address and a text, pager or fax contact."
         )
     aggregator.save()
-    audit.record(by, "Contacts changed", ", ".join(filter(None, contacts.values())) or "None.", aggregator=aggregator)
+    said = f"The contacts of {aggregator} are now: {', '.join(filter(None, contacts.values())) or 'none'}."
+    audit.record(by, "Contacts changed", said, aggregator=aggregator)
     accounts.contact_changed(aggregator, old_email, by)
 
 

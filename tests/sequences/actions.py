@@ -11,9 +11,9 @@ from functools import partial
 
 from django.core.files.base import ContentFile
 
-from core import accounts, uploads
+from core import accounts, mail, uploads
 from core.errors import Refusal
-from core.models import Role, User
+from core.models import Mail, Role, User
 from core.rulebook import rulebook
 from enrollment import timeline
 from enrollment.models import (
@@ -39,11 +39,12 @@ from enrollment.services import (
     signing,
     zones,
 )
-from metering.models import GasPrice, ReadingImport
+from metering.models import GasPrice, Mapping, ReadingImport
 from metering.readers.records import Choices
-from metering.services import importing, prices
+from metering.services import importing, mappings, prices
 from nominations.models import Event, EventNotice, OtherEvent
 from nominations.services import drafts, event_notices, events, other_events, rule_sets, submitting
+from portal import readdressing
 from reports.models import CollectionStep, Dispute, LedgerEntry, Statement, StatementLine
 from reports.services import disputes, issuing, ledger, splitting
 from tariff import deadlines
@@ -366,6 +367,12 @@ def load_readings(w, dice):
     return lambda: importing.undo(loaded, w.by, WHY)
 
 
+@action("staff", dated_today=True)
+def save_a_mapping(w, dice):
+    mappings.save("Stadtwerk", Choices(unit=dice.choice(["kw", "kwh"])), w.by)
+    return lambda: mappings.delete(Mapping.unscoped.get(), w.by)
+
+
 @action("staff")
 def enter_prices(w, dice):
     day = a_day_of_note(w, dice)
@@ -528,3 +535,11 @@ def correct_or_void_an_entry(w, dice):
 @action("correction", dated_today=True)
 def void_a_collection_step(w, dice):
     ledger.correct_step(one(dice, CollectionStep.unscoped.all()), None, WHY, w.by)
+
+
+@action("correction", dated_today=True)
+def mend_a_refused_mail(w, dice):
+    refused = one(dice, Mail.unscoped.filter(stopped=""))
+    Mail.unscoped.filter(pk=refused.pk).update(stopped=Mail.Stop.REFUSED, error="550")
+    readdress = partial(readdressing.correct_address, address="right@example.com")
+    dice.choice([mail.dismiss, mail.send_again, readdress])(refused, by=w.by)
