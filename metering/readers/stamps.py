@@ -192,11 +192,20 @@ class Stamps:
             return cells["date"] + cells[role], 1
         return cells[role] >> 1, cells[role] & 1
 
+    def _from_numbers(self, days: Integers, numbers: Integers) -> tuple[Integers, Integers]:
+        """They count on through a clock change, so on such a day they give instants, and else wall times."""
+        try:
+            clock = clock_of(named_zone(self.reading.timezone))
+        except ValueError:  # which is reported when the meter is assembled
+            clock = clock_of()
+        midnight, since = clock.instants(days), (numbers - self._first_number) * self._length
+        ordinary = clock.instants(days + DAY_MINUTES) - midnight == DAY_MINUTES
+        return np.where(ordinary, days, midnight) + since, ordinary.astype(np.int64)
+
     def set(self, records: Records, cells: dict[str, Integers]) -> None:
         stamp, wall = self._read(self.role, cells)
-        if self._numbered:  # counted from midnight, so through a clock change too
-            midnight = clock_of(named_zone(self.reading.timezone)).instants(cells["date"])
-            stamp, wall = midnight + (cells[self.role] - self._first_number) * self._length, 0
+        if self._numbered:
+            stamp, wall = self._from_numbers(cells["date"], cells[self.role])
         elif self.role in self._alone and (extra := cells[self.role] == HOUR_ENDING_25).any():
             stamp = np.where(extra, cells["date"] + 120, stamp)
             records["marks"][extra] |= Mark.SECOND.value
@@ -230,7 +239,10 @@ class Stamps:
     def _question_the_order(self) -> None:
         """A few days in a row, with day and month mistaken for each other, land in as many months."""
         days = [numbered_day(number) for number in sorted(self._days)] if len(self._days) <= 144 else []
-        if self.reading.choices.dates or len({day.month for day in days}) < (2 if self._could_be_either else 4):
+        order = self.reading.choices.dates
+        if order == "month-first" or (order and self._could_be_either):
+            return
+        if len({day.month for day in days}) < (2 if self._could_be_either else 4):
             return
         if any(day.day > 12 for day in days):
             return
@@ -238,6 +250,10 @@ class Stamps:
         if (np.diff(swapped) == 1).sum() > (np.diff(sorted(self._days)) == 1).sum():
             said = (
                 f"Read month first, the {len(days)} dates land in {len({day.month for day in days})} different months."
-                " Read day first, they are days in a row. Say which is meant (--dates)."
+                " Read day first, they are days in a row. "
             )
+            if self._could_be_either:
+                said += "Say which is meant (--dates)."
+            else:
+                said += "A spreadsheet may have swapped them: export them again, or confirm them (--dates month-first)."
             self.reading.problem(said, 0, self.reading.time_role)

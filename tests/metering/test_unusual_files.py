@@ -295,3 +295,17 @@ def test_a_table_past_a_limit_names_it(row, count, limit):
 
 def test_a_row_with_no_direction_is_counted_in_a_warning():
     assert "no direction, which were taken as delivered: 96" in read("start,flow,kwh\n" + rows("{s},,{v}"))[1][0]
+
+
+def test_dates_that_a_spreadsheet_has_swapped_are_not_mended_by_a_flag():
+    content = "start,kwh\n" + "".join(rows(f"2015-{month:02}-07 {{s:%H:%M}},{{v}}") for month in range(4, 9))
+    assert all("may have swapped" in refusal(content, dates=order) for order in ("", "day-first"))
+    assert len(read(content, dates="month-first")[0]) == 5 * 96
+
+
+def test_numbered_intervals_follow_the_zone_and_count_through_a_clock_change():
+    assert min(read("Date,Interval,Zone,kWh\n" + rows("{s:%F},{n},UTC,{v}"))[0]) == min(RIGHT) - 7 * 60
+    assert "not a time zone" in refusal("Time zone,Lunar\n" + LAYOUTS["intervals by number"])
+    autumn = "".join(f"2015-11-01,{n + 1},{KWH[n % 96]}\n" for n in range(100))
+    first = minute_of(pacific(date(2015, 11, 1)))
+    assert list(read(f"Date,Interval,kWh\n{autumn}")[0]) == list(range(first, first + 1500, 15))
