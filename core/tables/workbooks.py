@@ -16,6 +16,7 @@ from core.tables.text import line_blocks
 NOT_CALCULATED = "#UNCALCULATED!"
 _FROM_1904 = re.compile(rb"""date1904=["'](1|true)|null-date [^>]*date-value=["']1904""")
 _CELL = re.compile(rb"""c [^>]*?\br=["']([A-Za-z]{1,7})(\d{1,10})["'][^>/]*>""")
+_DIMENSION = re.compile(rb'dimension ref="\w+:([A-Z]{1,3})(\d{1,7})"')
 # The library reads each of these as an empty cell, so they are made text first.
 _HIDDEN_ERRORS = (
     (re.compile(rb"""(<(?:\w+:)?c\b[^>]*\bt=["'])e(?=["'])"""), rb"\1str"),
@@ -78,6 +79,11 @@ def _checked(source: Source, content: bytes, kind: str) -> tuple[bytes, bool]:
         for name in parts:
             columns, rows, tail = 0, 0, b""
             with archive.open(name) as part:
+                # A sheet may overstate its span, so that is believed only of one large enough to pass the limit.
+                stated = _DIMENSION.search(part.read(4096))
+                if stated and archive.getinfo(name).file_size > 15 * limits.WORKBOOK_CELLS:
+                    _check_span(source, _column_number(stated[1]), int(stated[2]))
+                part.seek(0)
                 while chunk := part.read(2**22):
                     chunk, tail = tail + chunk, chunk[-200:]
                     cells = _CELL.findall(chunk) if kind == "xlsx" else []

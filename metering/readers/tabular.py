@@ -85,9 +85,10 @@ class _TableReader:
 
     def _heed_headings(self, header: list[str]) -> None:
         """Each column of numbers has its own unit and direction, which a header further down may change."""
-        mapped = self.reading.choices.columns.values()
+        choices = self.reading.choices
+        called_load = header == self.table.header and (choices.column or "load" in choices.columns.values())
         self.units = {at: words.unit_in(header[at]) for at in self.numeric}
-        self.flows = {at: "" if "load" in mapped else words.flow_in(header[at]) for at in self.numeric}
+        self.flows = {at: "" if called_load else words.flow_in(header[at]) for at in self.numeric}
         if "export" in self.roles:
             self.flows = dict.fromkeys(self.numeric, "")
 

@@ -8,6 +8,7 @@ import zipfile
 import pytest
 
 from core.errors import Refusal
+from core.tables import limits
 from core.tables.rows import Column, read_rows
 from nominations.models import OtherEvent
 from tests.support.paths import DATA
@@ -75,3 +76,12 @@ def test_an_ods_row_that_stands_millions_of_times_is_refused_before_it_is_loaded
 def test_a_format_that_is_not_read_is_named(start, name):
     with pytest.raises(Refusal, match=name):
         read_rows(source(start), COLUMNS)
+
+
+def test_a_large_sheet_is_refused_by_the_span_that_it_states(monkeypatch):
+    book = changed(OUTAGE, "xl/worksheets/sheet1.xml", b'ref="A1:E2"', b'ref="A1:E900"')
+    monkeypatch.setattr(limits, "WORKBOOK_CELLS", 4000)
+    assert read_rows(book, COLUMNS).problems
+    monkeypatch.setattr(limits, "WORKBOOK_CELLS", 20)
+    with pytest.raises(Refusal, match="5 columns and 900 rows"):
+        read_rows(book, COLUMNS)

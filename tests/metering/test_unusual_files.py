@@ -309,3 +309,7 @@ def test_numbered_intervals_follow_the_zone_and_count_through_a_clock_change():
     autumn = "".join(f"2015-11-01,{n + 1},{KWH[n % 96]}\n" for n in range(100))
     first = minute_of(pacific(date(2015, 11, 1)))
     assert list(read(f"Date,Interval,kWh\n{autumn}")[0]) == list(range(first, first + 1500, 15))
+
+
+def test_a_column_that_the_user_calls_the_load_is_the_load_whatever_its_heading():
+    assert read("start,kWh Received,kWh Sent\n" + rows("{s},{v},1"), column="kWh Received")[0] == RIGHT
