@@ -11,7 +11,7 @@ from core.tables.kinds import wide_encoding
 from core.tables.sources import Source
 
 # Whole words of letters beyond ASCII, as in Cyrillic or East Asian code pages, and what Windows-1252 would show as Ã©.
-_NOT_WESTERN = re.compile(rb"[\xa1-\xff]{4}|(?:[\x81-\x9f][\x40-\xfc]){4}")
+_NOT_WESTERN = re.compile(rb"[\xa1-\xff]{4,}|(?:[\x81-\x9f][\x40-\xfc]){4}")
 _UTF8_LETTER = re.compile(rb"\xc3[\x80-\xbf]|\xe2\x80[\x90-\xa6]")
 _OTHER_ENCODING = "The encoding is not UTF-8, UTF-16 or Windows-1252. Save it as UTF-8."
 WINDOWS_NOTE = "The file is not UTF-8, so it was read as Windows-1252. Check any accented names."
@@ -81,7 +81,7 @@ def _as_utf8(source: Source, block: bytes, seen: str, line: int) -> tuple[bytes,
         block.decode()
     except UnicodeDecodeError as error:
         line += block.count(b"\n", 0, error.start)
-        if _NOT_WESTERN.search(block) and block[: error.start].isascii():
+        if any(len(set(word[0])) > 2 for word in _NOT_WESTERN.finditer(block)) and block[: error.start].isascii():
             raise source.refusal(_OTHER_ENCODING, line) from None
         if seen == "utf-8" or not block[: error.start].isascii() or _UTF8_LETTER.search(block):
             raise source.refusal("The file mixes UTF-8 with another encoding. Save it as UTF-8.", line) from None

@@ -49,7 +49,7 @@ def rows(by_sa, stated=False):
 
 def load(world, *files):
     sources = [source("".join(["sa_id,interval_start,kwh,estimated,minutes\n", *lines])) for lines in files]
-    return importing.import_readings(sources, Choices(), world.by)
+    return importing.import_readings(sources, Choices(accept=True), world.by)  # random loads are unlike any history
 
 
 def assert_stored(by_sa, first_day):
