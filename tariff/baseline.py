@@ -64,6 +64,11 @@ class Baselines:
         return self.valid[:, None] & self.present
 
     @property
+    def awaited(self) -> NDArray[np.bool_]:
+        """The hours in which a member would count, but for missing readings."""
+        return ~self.counted & ~self.closed[:, None]
+
+    @property
     def drop_wh(self) -> Integers:
         return (self.final_wh - self.load_wh) * self.counted
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
@@ -53,16 +53,13 @@ def settle(
     called = {n.name: [c for c in calls if c.event.reaches(n)] for n in nominations}
     working: dict[tuple[str, date], Baselines] = {}
     measured: dict[str, list[_Measured]] = defaultdict(list)
-    pool: dict[tuple[date, int], list[tuple[Fraction, Fraction]]] = defaultdict(list)
     for nomination in nominations:
         for call in called[nomination.name]:
             group = working[nomination.name, call.event.day] = baselines(
                 rules, history, nomination.members, call.event.day
             )
-            for hour in _measure(rules, nomination, call, group):
-                measured[nomination.name].append(hour)
-                pool[hour.day, hour.hour].append((hour.delivered_kw, Fraction(nomination.kw)))
-    pooled = {when: (sum(d for d, _ in kws), sum(n for _, n in kws)) for when, kws in pool.items()}
+            measured[nomination.name] += _measure(rules, nomination, call, group)
+    pooled = _pooled(nominations, measured)
 
     lines = []
     for nomination in nominations:
@@ -76,6 +73,56 @@ def settle(
         amounts = None if price is None else _amounts(value, hours)
         lines.append(Line(nomination, price, own_calls, hours, tuple(sorted(flags)), amounts, share))
     return Settlement(month, rules, tuple(lines), working)
+
+
+def _pooled(
+    nominations: Sequence[Nomination], measured: Mapping[str, Sequence[_Measured]]
+) -> dict[tuple[date, int], tuple[Fraction | int, Fraction | int]]:
+    pool: dict[tuple[date, int], list[tuple[Fraction, Fraction]]] = defaultdict(list)
+    for nomination in nominations:
+        for hour in measured[nomination.name]:
+            pool[hour.day, hour.hour].append((hour.delivered_kw, Fraction(nomination.kw)))
+    return {when: (sum(d for d, _ in kws), sum(n for _, n in kws)) for when, kws in pool.items()}
+
+
+def with_gaps_met(settlement: Settlement) -> Settlement:
+    """As if an SA had delivered its part of the nomination in each hour that cannot be measured. It settles nothing."""
+    if not {Flag.NO_BASELINE, Flag.MISSING_READINGS} & set(settlement.flags):
+        return settlement
+    rules, hours = settlement.rules, [hour for line in settlement.lines for hour in line.hours]
+    prices = MarketPrices(
+        {h.day: h.energy.gas_price for h in hours if h.energy.gas_price is not None},
+        {(h.day, h.hour): h.energy.ex_post_usd_per_mwh for h in hours if h.energy.ex_post_usd_per_mwh is not None},
+    )
+    measured = {line.nomination.name: list(_gaps_met(settlement, line)) for line in settlement.lines}
+    pooled, lines = _pooled([line.nomination for line in settlement.lines], measured), []
+    for line in settlement.lines:
+        value = capacity_value(line)
+        met = tuple(_price_hours(rules, line.nomination, value, measured[line.nomination.name], pooled, prices))
+        lines.append(replace(line, hours=met, amounts=line.amounts and _amounts(value, met)))
+    return replace(settlement, lines=tuple(lines))
+
+
+def _gaps_met(settlement: Settlement, line: Line) -> Iterator[_Measured]:
+    nomination, rules = line.nomination, settlement.rules
+    expected = expected_wh(nomination)
+    for_energy = expected * [member.bundled or rules.energy.needs_trade for member in nomination.members]
+    kw_a_wh = Fraction(nomination.kw) / int(expected.sum())
+    gaps = {call.event.day: settlement.baselines[nomination.name, call.event.day].awaited for call in line.calls}
+    for h in line.hours:
+        more, more_energy = (kw_a_wh * int(wh[gaps[h.day][:, h.hour]].sum()) for wh in (expected, for_energy))
+        yield _Measured(
+            h.day, h.hour, h.baseline_kw, h.load_kw, h.delivered_kw + more, h.energy.measured_kw + more_energy
+        )
+
+
+def expected_wh(nomination: Nomination) -> Integers:
+    """What each member is expected to deliver in an hour."""
+    return np.array([int(member.expected_kw * 1000) for member in nomination.members], np.int64)
+
+
+def capacity_value(line: Line) -> Fraction:
+    return Fraction(line.nomination.kw) * Fraction(line.price or 0) * line.share
 
 
 def _share_before(rules: RuleSet, month: Month, terminated_on: date | None) -> Fraction:
