@@ -1,6 +1,6 @@
 """A version number for everything that a settlement depends on, by which what was worked out knows it is stale."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import date
 from typing import TypeVar
 
@@ -34,6 +34,15 @@ def reached(month: Month, since: int, through: int | None = None) -> bool:
         version__gt=since, first_day__lte=month.last_day, last_day__gte=month.first_day
     )
     return (changes if through is None else changes.filter(version__lte=through)).exists()
+
+
+def last_to_reach(months: Iterable[Month], since: int) -> dict[Month, int]:
+    """For each month, the last version after `since` that can have reached it, or 0."""
+    changes = list(InputChange.objects.filter(version__gt=since).values_list("version", "first_day", "last_day"))
+    return {
+        month: max((v for v, first, last in changes if first <= month.last_day and month.first_day <= last), default=0)
+        for month in months
+    }
 
 
 def remembered(key: str, detail: object, work: Callable[[], T]) -> T:

@@ -3,6 +3,9 @@
 from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
+from typing import Any
+
+from django.db.models import QuerySet
 
 from core import inputs
 from core.models import User
@@ -36,6 +39,12 @@ def event_baselines_wh(event: Event, submission: Submission) -> dict[str, int | 
         return found
 
     return inputs.remembered(f"expected:{event.pk}:{submission.pk}", None, work)
+
+
+def baselines_of_called_wh(event: Event, called: QuerySet[Any]) -> dict[str, int | None]:
+    """`event_baselines_wh` of every submission that these members belong to."""
+    submissions = Submission.unscoped.filter(pk__in=called.values("submission"))
+    return {sa_id: wh for each in submissions for sa_id, wh in event_baselines_wh(event, each).items()}
 
 
 def baseline_on(rules: RuleSet, sa_id: str, day: date, user: User | None = None) -> Baselines:

@@ -42,7 +42,7 @@ def _pack(baselines: Baselines) -> bytes:
     return stream.getvalue()
 
 
-def _unpack(blob: bytes) -> Baselines:
+def unpack(blob: bytes) -> Baselines:
     with np.load(io.BytesIO(blob)) as arrays:
         return Baselines(
             **{name: a.astype(np.int64) if (a := arrays[name]).dtype == np.int32 else a for name in arrays}
@@ -108,7 +108,7 @@ def line_of(stored: StatementLine, renumbered: Mapping[str, str] | None = None) 
 
 
 def baselines_of(stored: StatementLine, day: date) -> Baselines:
-    return _unpack(bytes(stored.baselines.get(day=day).arrays))
+    return unpack(bytes(stored.baselines.get(day=day).arrays))
 
 
 class _StoredBaselines(Mapping[tuple[str, date], Baselines]):
@@ -123,7 +123,7 @@ class _StoredBaselines(Mapping[tuple[str, date], Baselines]):
         return {(name, day): blob for name, day, blob in rows}  # type: ignore[misc]
 
     def __getitem__(self, key: tuple[str, date]) -> Baselines:
-        return _unpack(self._blobs[key])
+        return unpack(self._blobs[key])
 
     def __iter__(self) -> Iterator[tuple[str, date]]:
         return iter(self._blobs)

@@ -17,7 +17,7 @@ import numpy as np
 from tariff.baseline import Baselines
 from tariff.exact import Integers, cents, scaled
 from tariff.payments import CapacityHour, capacity_hour, energy_hour
-from tariff.results import Flag, Hour, Line, Settlement
+from tariff.results import Hour, Line, Settlement
 from tariff.rules import RuleSet
 from tariff.settlement import capacity_value, delivered_wh, expected_wh, price_flags, with_gaps_met
 from tariff.shortfalls import MILLIONTHS, shortfall_costs
@@ -91,6 +91,10 @@ class Pool(NamedTuple):
     above: Edge | None
     below: Edge | None
 
+    @property
+    def hours(self) -> range:
+        return range(self.hour, self.hour + 1)
+
 
 @dataclass(frozen=True)
 class Profile:
@@ -111,8 +115,9 @@ NO_PROFILE = Profile(*np.zeros((4, 24), np.int64))
 def profile_of(
     group: Baselines, asked_wh: Integers, hours: range, rows: Sequence[int] | slice = slice(None)
 ) -> Profile:
+    """`asked_wh` is of each of the rows. A member that lacks an event hour is left out all day."""
     counted = (group.counted & group.counted[:, hours].all(axis=1, keepdims=True))[rows]
-    asked = asked_wh[rows, None] * np.isin(np.arange(24), hours)
+    asked = asked_wh[:, None] * np.isin(np.arange(24), hours)
     return Profile(*((wh * counted).sum(axis=0) for wh in (group.final_wh[rows], group.load_wh[rows], asked, 1)))
 
 
@@ -247,7 +252,7 @@ def _measure(met: Settlement, number: int, line: Line, days: dict[date, Day]) ->
             round(worth * MILLIONTHS),
             round(sum(hour.capacity.amount + hour.energy.amount for hour in priced) * MILLIONTHS),
             round(-sum(hour.capacity.amount for hour in priced if hour.capacity.amount < 0) * MILLIONTHS),
-            sum(Flag.MISSING_GAS_PRICE in price_flags(hour) for hour in priced),
+            sum(any(price_flags(hour)) for hour in priced),
         )
         days[day].groups.append(
             Group(number, nomination.name, nomination.zone, nomination.option, nomination.product, hours, result)

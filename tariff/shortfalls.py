@@ -110,13 +110,19 @@ def shortfall_costs(settlement: Settlement, short_wh: dict[str, Integers]) -> di
         for column, hour in enumerate(line.hours):
             pools[hour.day, hour.hour, rules.capacity.pooled or name].append((name, column, hour))
             energy = hour.energy
-            bends = (energy.nominated_kw * times for times in map(Fraction, (0, 1, rules.energy.delivery_cap)))
+            bends = (
+                energy.nominated_kw * times for times in (Fraction(0), Fraction(1), Fraction(rules.energy.delivery_cap))
+            )
             costs[name][paid, column] = _gains(
                 partial(_energy_gain, rules, energy),
                 [kw - energy.measured_kw for kw in bends],
                 short_wh[name][paid, column],
             )
-    edges = {0, 1, *(Fraction(band.at_least) for band in rules.capacity.bands if band.at_least is not None)}
+    edges = {
+        Fraction(0),
+        Fraction(1),
+        *(Fraction(band.at_least) for band in rules.capacity.bands if band.at_least is not None),
+    }
     for pool in pools.values():
         hour = pool[0][2]
         was = hour.capacity

@@ -23,10 +23,10 @@ NOTHING = "—"
 # A status is told by its words. The tone, chosen by its first word, only adds colour and a mark.
 _TONES = {
     "good": "approved signed submitted issued done sent acknowledged ready active in passed paid fixed complete loaded "
-    "answered resolved",
-    "bad": "voided lapsed rejected declined failed not past terminated missing no refused expired",
+    "answered resolved met",
+    "bad": "voided lapsed rejected declined failed not past terminated missing no refused expired fell little used",
     "wait": "waiting provisional scheduled leaving draft running sending unverified open stale upcoming under due "
-    "partial breach moved",
+    "partial breach moved nearly",
 }
 _TONE_OF = {word: tone for tone, words in _TONES.items() for word in words.split()}
 
@@ -79,6 +79,23 @@ def hour(value: int) -> str:
 
 
 @register.filter
+def span(hours: range) -> str:
+    """As people say it: "2 to 4 pm"."""
+
+    def spoken(at: int, half: bool) -> str:
+        return {0: "midnight", 12: "noon"}.get(at % 24) or f"{at % 12}{(' am' if at < 12 else ' pm') * half}"
+
+    same_half = hours.start // 12 == hours.stop // 12
+    return f"{spoken(hours.start, not same_half)} to {spoken(hours.stop, True)}"
+
+
+@register.filter
+def near_day(value: date, today: date) -> str:
+    words = {0: "Today", 1: "Tomorrow", -1: "Yesterday"}.get((value - today).days)
+    return words or (f"{value:%a, %b} {value.day}" if value.year == today.year else weekday(value))
+
+
+@register.filter
 def time_left(deadline: datetime, now: datetime) -> str:
     days, minutes = divmod(timedelta(seconds=deadline.timestamp() - now.timestamp()) // timedelta(minutes=1), 1440)
     parts = [(days, "day"), (minutes // 60, "hour")] if days else [(minutes // 60, "hour"), (minutes % 60, "minute")]
@@ -118,6 +135,17 @@ def months_on(month: Month, count: int) -> Month:
 def kwh(wh: Exact | None) -> str:
     """Wh as kWh, or an hour's Wh as kW, to the Wh."""
     return NOTHING if wh is None else places(Fraction(wh) / 1000, 3)
+
+
+@register.filter
+def kw(wh: Exact | None) -> str:
+    """An hour's Wh as whole kW, for reading."""
+    return NOTHING if wh is None else places(Fraction(wh) / 1000, 0)
+
+
+@register.filter
+def whole(value: Exact | None) -> str:
+    return places(value, 0)
 
 
 @register.filter

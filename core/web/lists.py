@@ -1,7 +1,7 @@
 """List pages. One queryset feeds the page, its htmx fragment and its download, with the state in the URL."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import reduce
 from typing import Any
@@ -12,7 +12,10 @@ from django import forms
 from django.db.models import Q, QuerySet
 from django.http.response import HttpResponseBase
 from django.shortcuts import render
+from django.urls import reverse
+from django.utils.html import format_html
 from django.utils.text import slugify
+from django_tables2.data import TableListData
 
 from core.templatetags import figures
 from core.web.access import Request
@@ -33,6 +36,15 @@ class Search(django_filters.CharFilter):
 
     def filter(self, rows: QuerySet[Any], value: str) -> QuerySet[Any]:
         return matching(rows, value or "", *self.fields)
+
+
+class SearchForm(forms.Form):
+    """For rows that are not in the database."""
+
+    q = forms.CharField(label="Search", required=False, widget=forms.TextInput({"type": "search"}))
+
+    def finds(self, text: str) -> bool:
+        return all(word in text.casefold() for word in self.data.get("q", "").casefold().split())
 
 
 def matching(rows: QuerySet[Any], words: str, *fields: str) -> QuerySet[Any]:
@@ -81,6 +93,28 @@ def kwh_column(*args: Any, **kwargs: Any) -> Shown:
     return _Thousandths(figures.kwh, *args, attrs=NUMERIC, **kwargs)
 
 
+def kw_column(*args: Any, **kwargs: Any) -> Shown:
+    """An hour's Wh, as whole kW on the page and exactly in the download."""
+    return _Thousandths(figures.kw, *args, attrs=NUMERIC, **kwargs)
+
+
+def whole_column(*args: Any, **kwargs: Any) -> Shown:
+    return Shown(figures.whole, *args, attrs=NUMERIC, **kwargs)
+
+
+class SiteColumn(tables.Column):
+    """A row's `site` over its `sa_id`. The download has those two as columns of their own, which are not visible."""
+
+    def __init__(self, url: Callable[[Any], str] | None = None, **kwargs: Any) -> None:
+        options = {"accessor": "sa_id", "order_by": "site", "attrs": {"td": {"class": "site"}}}
+        super().__init__("Site", exclude_from_export=True, **options | kwargs)
+        self.url = url or (lambda record: reverse("sa", args=[record.sa_id]))
+
+    def render(self, record: Any) -> str:
+        number = format_html(' <span class="note">{}</span>', record.sa_id) if record.site else ""
+        return format_html('<a href="{}">{}</a>{}', self.url(record), record.site or record.sa_id, number)
+
+
 def money_column(*args: Any, **kwargs: Any) -> Shown:
     return Shown(figures.money, *args, attrs=NUMERIC, **kwargs)
 
@@ -91,6 +125,15 @@ def status_column(*args: Any, **kwargs: Any) -> Shown:
 
 def choice_filter(field: str, label: str, choices: Any, **options: Any) -> django_filters.ChoiceFilter:
     return django_filters.ChoiceFilter(field, label=label, choices=choices, empty_label="All", **options)
+
+
+class _InOrder(TableListData):
+    def order_by(self, aliases: Any) -> None:
+        """Already done, with blanks last whichever way the list runs."""
+
+
+def is_download(request: Request) -> bool:
+    return request.GET.get("download") in ("csv", "xlsx")
 
 
 def list_page(
@@ -106,11 +149,13 @@ def list_page(
     page_rows: int = PAGE_ROWS,
     prepare: Callable[[Any], None] | None = None,
     filters_form: forms.Form | None = None,
+    work_out: Callable[[Sequence[Any]], None] | None = None,
     **context: Any,
 ) -> HttpResponseBase:
     """`empty` says how to fill the list. A `template` of its own extends list.html.
 
     `prepare` sees each row that is about to be shown. `filters_form` is for rows that the view has filtered itself.
+    `work_out` adds the columns that the table lists as `worked_out`, to all rows only if they sort the list.
     """
     if filters:
         filterset = filters(request.GET, rows, request=request)
@@ -118,11 +163,19 @@ def list_page(
             filterset.filters.pop(name, None)
         rows, filters_form = filterset.qs, filterset.form
     narrowed = filters_form is not None and filters_form.has_changed()
+    sort = request.GET.get("sort", "")
+    if work_out and (name := sort.removeprefix("-")) in table_class.worked_out:
+        work_out(rows := list(rows))
+        known = [row for row in rows if getattr(row, name) is not None]
+        known.sort(key=operator.attrgetter(name), reverse=sort != name)
+        rows, work_out = _InOrder([*known, *(row for row in rows if getattr(row, name) is None)]), None
     table = table_class(
         rows, exclude=exclude, empty_text="Nothing matches. Clear the search or a filter." if narrowed else empty
     )
-    downloading = request.GET.get("download") in ("csv", "xlsx")
+    downloading = is_download(request)
     tables.RequestConfig(request, paginate=not downloading and {"per_page": page_rows}).configure(table)
+    if work_out:
+        work_out([row.record for row in table.paginated_rows])
     for row in table.paginated_rows if prepare else ():
         prepare(row.record)  # type: ignore[misc]
     if downloading:

@@ -81,6 +81,10 @@ class Event(Scoped):
     def described(self) -> str:
         return f"{self} on {spoken(self.day)}, {self.hours}, {self.where.replace('All', 'all')}"
 
+    def counts_at(self, now: datetime) -> bool:
+        """An event that was called is settled once it has ended."""
+        return self.called_at is None or self.end <= now
+
     def status_at(self, now: datetime) -> str:
         if self.cancelled_at:
             return "Cancelled" if self.cancelled_at < self.start else "Voided"

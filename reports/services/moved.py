@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 from django.db.models import QuerySet
 
+from core import inputs
 from core.actor import Actor
-from core.models import InputChange
+from core.templatetags.figures import money
 from reports.models import Statement
 from reports.services import settling
 
@@ -19,6 +20,10 @@ class Moved(NamedTuple):
     def difference(self) -> Decimal:
         return self.total - self.issued.total
 
+    @property
+    def said(self) -> str:
+        return f"It was issued at {money(self.issued.total)}, and now works out to {money(self.total)}."
+
 
 def _issued_months(statements: QuerySet[Statement]) -> list[tuple[Statement, Statement, bool]]:
     """For each: its last revision, what was last worked out, and whether a change has reached that."""
@@ -30,11 +35,7 @@ def _issued_months(statements: QuerySet[Statement]) -> list[tuple[Statement, Sta
     if not issued:
         return []
     since = min(latest[key].inputs_version for key in issued)
-    changes = list(InputChange.objects.filter(version__gt=since).values_list("version", "first_day", "last_day"))
-    reached_by = {
-        month: max((v for v, first, last in changes if first <= month.last_day and month.first_day <= last), default=0)
-        for month in {month for month, _ in issued}
-    }
+    reached_by = inputs.last_to_reach({month for month, _ in issued}, since)
     return [(issued[key], latest[key], latest[key].inputs_version < reached_by[key[0]]) for key in sorted(issued)]
 
 

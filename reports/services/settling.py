@@ -1,11 +1,13 @@
 """Gathers a month's inputs for the tariff, and keeps the result as the running estimate."""
 
+from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
-from django.db.models import QuerySet
+from django.db.models import F, QuerySet
 
 from core import inputs, jobs
 from core.actor import Actor
@@ -30,6 +32,7 @@ from tariff.settlement import settle
 SETTLED_AT_ONCE_SAS = 500
 MONTHS_KEPT_FRESH = 3
 MOST_TRIES = 5
+MOST_SETTLED_FOR_A_PAGE = 24
 
 
 def aggregators_in(month: Month) -> QuerySet[Aggregator]:
@@ -40,9 +43,8 @@ def aggregators_in(month: Month) -> QuerySet[Aggregator]:
 
 
 def _events(aggregator: Aggregator, month: Month, now: datetime) -> list[Event]:
-    """An event that was called counts once it has ended."""
     events = Event.unscoped.filter(month=month, cancelled_at=None, nominations__submission__aggregator=aggregator)
-    return [event for event in events.distinct() if event.called_at is None or event.end <= now]
+    return [event for event in events.distinct() if event.counts_at(now)]
 
 
 def compute(aggregator: Aggregator, month: Month, now: datetime, rules: RuleSet | None = None) -> Settlement:
@@ -150,6 +152,30 @@ def for_page(aggregator: Aggregator, month: Month, by: Actor) -> Statement:
             refresh_later(aggregator, month, by)
             return statement
     return refresh(aggregator, month, by)
+
+
+def current(standing: Sequence[Submission], by: Actor) -> dict[Submission, Statement]:
+    """Many months' statements as today's inputs give them. One that would hold up a page is left to a job."""
+    months = {submission.month for submission in standing}
+    stored = Statement.unscoped.filter(month__in=months, aggregator__in={each.aggregator_id for each in standing})
+    last = {(each.aggregator_id, each.month): each for each in stored.defer("rule_set", "causes").order_by("pk")}
+    reached_by = inputs.last_to_reach(months, min((each.inputs_version for each in last.values()), default=0))
+    events = Event.unscoped.filter(month__in=months, cancelled_at=None)
+    called = events.annotate(called=F("nominations__submission__aggregator")).distinct()
+    counts = Counter((event.called, event.month) for event in called if event.counts_at(by.now))
+    found, spare = {}, MOST_SETTLED_FOR_A_PAGE
+    for submission in standing:
+        aggregator, month = submission.aggregator, submission.month
+        known = last.get(key := (aggregator.pk, month))
+        if known and known.inputs_version >= reached_by[month] and known.events_counted == counts[key]:
+            known.aggregator, found[submission] = aggregator, known
+        elif spare and submission.members.count() <= SETTLED_AT_ONCE_SAS:
+            spare -= 1
+            with suppress(Refusal):  # the month's own statement says why
+                found[submission] = refresh(aggregator, month, by)
+        else:
+            refresh_later(aggregator, month, by)
+    return found
 
 
 def issued_or_estimate(aggregator: Aggregator, month: Month, by: Actor) -> Statement:

@@ -1,0 +1,66 @@
+"""Results as bars, sparklines and words."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+from django import template
+from django.utils.html import format_html, format_html_join
+
+from core.templatetags.figures import NOTHING, kw, percent
+from reports import wording
+from tariff.performance import Result
+
+register = template.Library()
+for words in (wording.usd, wording.headline, wording.so_far, wording.verdict, wording.ratio_of, wording.pays):
+    register.filter(words)
+
+_FULL_BAR = Fraction(5, 4)  # so that the target's mark stands inside the track
+
+
+def _share(ratio: Fraction | None) -> float:
+    return float(min(max(ratio or 0, 0), _FULL_BAR) / _FULL_BAR)
+
+
+@register.filter
+def bar(result: Result) -> str:
+    """It repeats the figures beside it."""
+    width = round(100 * _share(result.ratio))
+    return format_html('<span class="bar" aria-hidden="true"><span style="width: {}%"></span></span>', width)
+
+
+@register.filter
+def delivery(result: Result) -> str:
+    """A table's cell."""
+    if not result.measured_wh:
+        return wording.verdict(result)
+    awaited = format_html(' <span class="note">{}</span>', wording.waiting(result)) if result.waiting else ""
+    return format_html(
+        '<span class="delivery">{}<b>{}</b> <span>{} of {} kW</span></span>{}',
+        bar(result),
+        percent(result.ratio),
+        kw(result.delivered_wh),
+        kw(result.measured_wh),
+        awaited,
+    )
+
+
+@register.filter
+def sparkline(results: Sequence[Result]) -> str:
+    """A column for each event, against a line at the expected kW. One that is awaited leaves a gap."""
+    if not results:
+        return NOTHING
+    step, height = 5, 20
+    columns = [
+        (at * step, height - tall, tall)
+        for at, result in enumerate(results)
+        if result.ratio is not None and (tall := max(round(height * _share(result.ratio)), 1))
+    ]
+    return format_html(
+        '<svg class="sparkline" role="img" aria-label="Event by event: {0}" width="{1}" height="{2}">'
+        '{3}<line x2="{1}" y1="{4}" y2="{4}"/></svg>',
+        ", ".join(percent(result.ratio) for result in results),
+        len(results) * step,
+        height,
+        format_html_join("", '<rect x="{}" y="{}" width="4" height="{}"/>', columns),
+        round(height * (1 - 1 / _FULL_BAR)),
+    )
