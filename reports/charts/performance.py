@@ -5,8 +5,8 @@ from fractions import Fraction
 
 import plotly.graph_objects as go
 
-from core.templatetags.figures import day, hour, money, number, places
-from core.web.charts import BLUE, GREEN, GREY, INK, ORANGE, Chart, figure, floats, text
+from core.templatetags.figures import day, hour, kw, money, number, places, whole
+from core.web.charts import BLUE, GREEN, GREY, INK, ORANGE, Chart, figure, floats, label, text
 from reports.advice import Outcome
 from tariff.results import Line
 from tariff.rules import RuleSet
@@ -22,6 +22,7 @@ def payment_curve(rules: RuleSet, lines: Sequence[Line]) -> Chart:
     }
     labels = [f"{day(when)} {hour(at)} {name}".strip() for when, at, name in sorted(points)]
     hours = [points[key] for key in sorted(points)]
+    lowest = min(hours, key=lambda each: each.ratio)
     edges = [Fraction(band.at_least) for band in rules.capacity.bands if band.at_least is not None]
     ratios = [*edges, *(each.ratio for each in hours), Fraction(0), Fraction(1)]
     margin = Fraction(0) if rules.capacity.ratio_held else Fraction(1, 10)
@@ -45,20 +46,24 @@ def payment_curve(rules: RuleSet, lines: Sequence[Line]) -> Chart:
             y=floats([each.multiplier for each in hours]),
             mode="markers",
             name="Event hours",
-            text=[text(label, 80) for label in labels],
+            text=[text(name, 80) for name in labels],
             marker={"color": ORANGE, "size": 10, "line": {"color": "#fff", "width": 1}},
-            hovertemplate="%{text}<br>ratio %{x:.3f}, pays %{y:.0%}<extra></extra>",
+            hovertemplate="%{text}<br>delivered %{x:.1%}, pays %{y:.0%}<extra></extra>",
         ),
     ]
     drawn = figure(
         traces,
-        x={"title": "Ratio: delivered ÷ nominated"},
+        x={"title": "Delivered ÷ nominated", "tickformat": ".0%"},
         y={"title": "Share of the hour's value paid", "tickformat": ".0%"},
         hovermode="closest",
+        showlegend=False,
+        annotations=[
+            label("The tariff's bands", float(x[-3] or 0), float(y[-3] or 0), BLUE, "above")
+            | {"xanchor": "left", "yshift": 30},
+            label("Event hours", float(lowest.ratio), float(lowest.multiplier), ORANGE, "below") | {"yshift": -8},
+        ],
     )
-    rows = [
-        (label, places(each.ratio, 4), places(each.multiplier, 4)) for label, each in zip(labels, hours, strict=True)
-    ]
+    rows = [(name, places(each.ratio, 4), places(each.multiplier, 4)) for name, each in zip(labels, hours, strict=True)]
     return Chart(
         "Each event hour on the payment curve",
         drawn,
@@ -69,8 +74,8 @@ def payment_curve(rules: RuleSet, lines: Sequence[Line]) -> Chart:
 
 
 def shortfall_chart(worst: Sequence[Delivery], sites: dict[str, str]) -> Chart:
-    names = [f"{each.member.sa_id} {sites[each.member.sa_id]}" for each in worst]
-    labels = [f"{each.member.sa_id}<br>{text(sites[each.member.sa_id], 20)}" for each in worst]
+    names = [f"{sites[each.member.sa_id]} {each.member.sa_id}".strip() for each in worst]
+    labels = [f"{text(sites[each.member.sa_id], 24)}<br>{each.member.sa_id}" for each in worst]
     expected, delivered = (
         floats([each.member.expected_kw for each in worst]),
         floats([each.mean_wh for each in worst], 1000),
@@ -107,13 +112,12 @@ def shortfall_chart(worst: Sequence[Delivery], sites: dict[str, str]) -> Chart:
         margin={"l": 10, "r": 50, "t": 10, "b": 10},
     )
     rows = [
-        (name, number(e.member.expected_kw), places(e.mean_wh / 1000, 1), money(e.cost))
-        for name, e in zip(names, worst, strict=True)
+        (name, whole(e.member.expected_kw), kw(e.mean_wh), money(e.cost)) for name, e in zip(names, worst, strict=True)
     ]
     return Chart(
         "Delivered against expected, worst first",
         drawn,
-        ("SA", "Expected kW", "Delivered kW, mean", "Cost of its shortfall"),
+        ("Site", "Expected kW", "Delivered kW, mean", "Cost of its shortfall"),
         rows,
     )
 
