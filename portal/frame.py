@@ -9,49 +9,60 @@ from django.urls import reverse
 
 from core import clock
 from core.models import Message, Role
-from nominations.models import Event, EventNotice
+from nominations import event_days
 from portal.demo import controls
-from tariff.months import pacific_date
 
-_REFERENCE = {"Calendar": "calendar", "Rule sets": "rule-sets", "Audit log": "audit-log", "Help and glossary": "help"}
+_REFERENCE = {"Calendar": "calendar", "Rule sets": "rule-sets", "Help and glossary": "help"}
+# The links without a heading are always in view. Of the groups, one is open at a time.
 _AGGREGATOR = {
-    "": {"Home": "home"},
-    "Enrollment": {"Portfolio": "portfolio", "Notices": "notices"},
-    "Each month": {"Nominations": "nominations", "Events": "events", "Data quality": "data-quality"},
+    "": {
+        "Home": "home",
+        "Events": "events",
+        "Nominations": "nominations",
+        "Portfolio": "portfolio",
+        "Customers": "own-customers",
+        "Notices": "notices",
+        "Data quality": "data-quality",
+    },
     "Money": {"Statements": "statements", "Season": "season", "Ledger": "ledgers"},
-    "More": {"Agreement and contacts": "own-aggregator", "Colleagues": "users", **_REFERENCE},
+    "Your company": {"Agreement and contacts": "own-aggregator", "Colleagues": "users", "Audit log": "audit-log"},
+    "Reference": _REFERENCE,
 }
 _MENUS = {
     Role.MANAGER: _AGGREGATOR,
     Role.VIEWER: _AGGREGATOR,
-    Role.CUSTOMER: {"": {"Home": "home", "Events": "events"}, "More": _REFERENCE},
+    Role.CUSTOMER: {
+        "": {"Home": "home", "Events": "events", "Readings": "own-readings"},
+        "Reference": _REFERENCE | {"Audit log": "audit-log"},
+    },
     Role.STAFF: {
-        "": {"Home": "home"},
-        "Enrollment": {
+        "": {
+            "Home": "home",
+            "Events": "events",
             "Review queue": "review",
+            "Nominations": "nominations",
+            "Readings": "reading-imports",
+        },
+        "Enrollment": {
             "Register": "register",
             "Customers": "customers",
             "Aggregators": "aggregators",
             "Portfolios": "portfolio",
             "Notices": "notices",
-        },
-        "Each month": {
-            "Nominations": "nominations",
-            "Events": "events",
-            "Readings": "reading-imports",
-            "Prices": "prices",
             "Suppliers' lists": "suppliers",
         },
-        "Money": {"Statements": "statements", "Season": "season", "Ledgers": "ledgers"},
-        "More": {
+        "Money": {"Statements": "statements", "Prices": "prices", "Season": "season", "Ledgers": "ledgers"},
+        "Administration": {
             "Users": "users",
             "Zones": "zones",
             "Outbox": "outbox",
             "Load a program": "program-upload",
-            **_REFERENCE,
+            "Audit log": "audit-log",
         },
+        "Reference": _REFERENCE,
     },
 }
+_OPEN_BY_DEFAULT = "Money"
 
 
 @cache
@@ -74,11 +85,17 @@ class Frame:
 
     @cached_property
     def menu(self) -> list[tuple[str, list[tuple[str, str, bool]]]]:
-        path = self.request.path
-        return [
-            (section, [(label, url, path == url or (url != "/" and path.startswith(url))) for label, url in links])
-            for section, links in _links(self.request.user.role)
+        path, sections = self.request.path, _links(self.request.user.role)
+        above = [
+            url for _, links in sections for _, url in links if path == url or (url != "/" and path.startswith(url))
         ]
+        here = max(above, key=len, default="")
+        return [(section, [(label, url, url == here) for label, url in links]) for section, links in sections]
+
+    @cached_property
+    def open_section(self) -> str:
+        here = (section for section, links in self.menu if section and any(current for _, _, current in links))
+        return next(here, _OPEN_BY_DEFAULT)
 
     @cached_property
     def unread(self) -> int:
@@ -86,20 +103,14 @@ class Frame:
         return Message.addressed_to(user).filter(pk__gt=user.last_message_read).count()
 
     @cached_property
-    def event_notices(self) -> list[EventNotice]:
-        if not getattr(self.request.user, "is_aggregator", False):
+    def event_notices(self) -> list[event_days.DayNotice]:
+        """One for each day ahead, but the one whose page this is."""
+        user = self.request.user
+        if not getattr(user, "is_aggregator", False):
             return []
-        notices = EventNotice.visible_to(self.request.user).filter(
-            event__in=Event.visible_to(self.request.user),
-            event__cancelled_at=None,
-            event__day__gte=pacific_date(self.now),
-        )
-        coming = [
-            notice
-            for notice in notices.select_related("event").order_by("event__day", "pk")
-            if self.now < notice.event.end
-        ]
-        return [notice for notice in coming if notice.event.get_absolute_url() != self.request.path]
+        days = event_days.ahead(user, self.now)
+        here = [day for day in days if any(event.get_absolute_url() == self.request.path for event in day.events)]
+        return event_days.notices_of(user, [day for day in days if day not in here])
 
     @cached_property
     def demo(self) -> dict[str, Any] | None:

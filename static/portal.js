@@ -86,10 +86,39 @@ document.addEventListener("click", ({ target }) => {
   }
 });
 
-// A wide table scrolls sideways, which a keyboard can do only where it can put the focus.
-function letScrollersTakeFocus() {
-  for (const box of document.querySelectorAll(".scroll")) if (box.scrollWidth > box.clientWidth) box.tabIndex = 0;
+document.addEventListener("change", ({ target }) => {
+  // A preview that no longer matches its form cannot be confirmed. It stays in place, so that the form does not jump.
+  for (const preview of target.form?.querySelectorAll("[data-until-changed]") ?? []) {
+    preview.inert = true;
+    preview.querySelector("[name=confirmed]")?.replaceChildren("The form has changed: preview it again");
+  }
+  if (target.name === "zones" && target.checked) {
+    for (const box of document.getElementsByName("zones")) if ((box.value === "all") !== (target.value === "all")) box.checked = false;
+  }
+});
+
+// On a phone, a list that is too wide is stacked. A grid, whose columns must be compared, scrolls instead.
+function stack(table) {
+  const headings = [...(table.tHead?.rows[0]?.cells ?? [])].map((cell) => cell.textContent.trim());
+  for (const row of table.querySelectorAll("tbody tr, tfoot tr")) {
+    let column = 0;
+    for (const cell of row.cells) {
+      if (headings[column]) cell.dataset.label = headings[column];
+      cell.classList.toggle("blank", !cell.children.length && ["", "—"].includes(cell.textContent.trim()));
+      column += cell.colSpan;
+    }
+  }
+  table.classList.add("stacked");
 }
-for (const name of ["DOMContentLoaded", "htmx:afterSettle"]) document.addEventListener(name, letScrollersTakeFocus);
-document.addEventListener("toggle", letScrollersTakeFocus, true);
-window.addEventListener("resize", letScrollersTakeFocus);
+
+// A keyboard can scroll a box only where it can put the focus.
+function fitTables() {
+  for (const box of document.querySelectorAll(".scroll")) {
+    const list = box.querySelector("table:not(.mapping, .prices, .grid)");
+    if (list && innerWidth < 576 && (box.scrollWidth > box.clientWidth || list.matches(".stacked"))) stack(list);
+    if (box.scrollWidth > box.clientWidth || box.scrollHeight > box.clientHeight) box.tabIndex = 0;
+  }
+}
+for (const name of ["DOMContentLoaded", "htmx:afterSettle"]) document.addEventListener(name, fitTables);
+document.addEventListener("toggle", fitTables, true);
+window.addEventListener("resize", fitTables);

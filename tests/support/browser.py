@@ -21,7 +21,10 @@ class Tab:
         self.page.get_by_role("button", name=role, exact=True).click()
 
     def menu(self, label):
-        self.page.locator(".sidebar").get_by_role("link", name=label, exact=True).click()
+        link = self.page.locator(".sidebar").get_by_role("link", name=label, exact=True, include_hidden=True)
+        if not link.is_visible():
+            link.locator("xpath=../summary").click()
+        link.click()
 
     def click(self, name, within=None):
         area = within or self.main
@@ -39,7 +42,9 @@ class Tab:
 
     def sees_chart(self, *lines):
         for line in lines:
-            expect(self.main.locator(".chart .legendtext").filter(has_text=line).first).to_be_visible()
+            expect(
+                self.main.locator(".chart :is(.legendtext, .annotation-text)").filter(has_text=line).first
+            ).to_be_visible()
 
     def settle(self):
         self.page.wait_for_load_state()
