@@ -1,6 +1,9 @@
 """Telling aggregators of events, their acknowledgement, their word to customers, and their calendar feed."""
 
 from collections import defaultdict
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import NamedTuple
 
 from core import audit, mail, tokens
 from core.actor import Actor
@@ -8,9 +11,10 @@ from core.errors import Refusal
 from core.locks import in_turn
 from core.models import Party, User
 from core.rulebook import rulebook
-from core.templatetags.figures import number
+from core.templatetags.figures import number, span, whole
 from enrollment import timeline
 from enrollment.models import Aggregator, Customer
+from nominations.event_days import EventDay
 from nominations.models import CalendarFeed, Event, EventNotice, Member, Nomination
 from tariff.months import Month
 
@@ -92,9 +96,7 @@ def announce_cancellation(event: Event, described: str, by: Actor) -> None:
             continue
         _text(notice, "CANCELLED", by)
         if notice.customers_told_at:
-            _tell_customers(
-                notice, "Cancelled: the load reduction", "is cancelled. There is no need to reduce load", by
-            )
+            _tell_of_cancellation(notice, by)
 
 
 @in_turn()
@@ -105,40 +107,89 @@ def acknowledge(notice: EventNotice, by: Actor) -> None:
 
 
 @in_turn()
-def tell_customers(notice: EventNotice, by: Actor) -> list[Party]:
-    """Returns the customers that have no e-mail address or user, and so must be told another way."""
-    event = Event.unscoped.get(pk=notice.event_id)
-    if event.cancelled_at or by.now >= event.end:
+def acknowledge_all(notices: Sequence[EventNotice], by: Actor) -> None:
+    for notice in notices:
+        acknowledge(notice, by)
+
+
+@in_turn()
+def tell_customers(notice: EventNotice, by: Actor, also: Sequence[EventNotice] = ()) -> list[Party]:
+    """`also` are the day's other notices. Each customer gets one mail, with all that the day asks of it.
+
+    Returns the customers that have no e-mail address or user, and so must be told another way.
+    """
+    given = EventNotice.unscoped.filter(pk__in=[each.pk for each in (notice, *also)]).select_related("event")
+    if not (ahead := [each for each in given if not each.event.cancelled_at and by.now < each.event.end]):
         raise Refusal("This event is over or cancelled.")
-    if not EventNotice.unscoped.filter(pk=notice.pk, customers_told_at=None).update(customers_told_at=by.now):
+    if not (untold := [each for each in ahead if not each.customers_told_at]):
         raise Refusal("Your customers have already been told.")
-    acknowledge(notice, by)
-    customers = _tell_customers(notice, "Reduce load", "is called. Please reduce load", by)
-    audit.record(by, "Customers told of event", f"{event} on {event.day}.", aggregator=notice.aggregator)
+    EventNotice.unscoped.filter(pk__in=[each.pk for each in untold]).update(customers_told_at=by.now)
+    for each in untold:
+        acknowledge(each, by)
+        audit.record(by, "Customers told of event", f"{each.event} on {each.event.day}.", aggregator=each.aggregator)
+    asked, customers = _still_asked(notice, by), Customer.unscoped.in_bulk(_cuts(untold))
+    for pk, customer in customers.items():
+        what = f"{_when(asked[pk])}: cut {whole(sum(cut.kw for cut in asked[pk]))} kW"
+        said = [f"From {notice.aggregator}: a Capacity Bidding Program event is called. Please reduce load at:"]
+        _mail_customer(notice, customer, f"Reduce load on {what}", [*said, *map(str, asked[pk])], asked[pk], by)
     with_users = set(User.unscoped.filter(is_active=True).values_list("party", flat=True))
-    return [customer for customer in customers if not customer.email and customer.pk not in with_users]
+    return [customer for customer in customers.values() if not customer.email and customer.pk not in with_users]
 
 
-def _tell_customers(notice: EventNotice, subject: str, news: str, by: Actor) -> list[Party]:
-    event, sites = notice.event, defaultdict(list)
-    members = Member.unscoped.filter(Member.called(pk=event.pk), submission__aggregator=notice.aggregator_id)
-    for member in members.select_related("sa__customer").prefetch_related("sa__fact_changes").order_by("sa"):
-        sa = timeline.on(member.sa, event.day)
-        sites[sa.customer_id].append(f"- {sa}")
-    customers = Customer.unscoped.in_bulk(sites)
-    when = f"{event.day:%A, %B} {event.day.day}, {event.hours}"
-    for pk, lines in sites.items():
-        said = "\n".join([f"From {notice.aggregator}: the Capacity Bidding Program event on {when} {news} at:", *lines])
-        mail.notify(
-            customers[pk],
-            f"{subject} on {when}",
-            said,
-            event.get_absolute_url(),
-            by,
-            topic=notice.customers_topic,
-            expires_at=event.end,
-        )
-    return [customers[pk] for pk in sites]
+class _Cut(NamedTuple):
+    event: Event
+    site: str
+    kw: Decimal
+
+    def __str__(self) -> str:
+        hours = span(self.event.as_terms().hours)
+        return f"- {self.site}: cut {whole(self.kw)} kW below its usual load, {hours} PT"
+
+
+def _cuts(notices: Sequence[EventNotice]) -> dict[int, list[_Cut]]:
+    """By customer."""
+    cuts = defaultdict(list)
+    for notice in notices:
+        event = notice.event
+        members = Member.unscoped.filter(Member.called(pk=event.pk), submission__aggregator=notice.aggregator_id)
+        for member in members.select_related("sa__customer").prefetch_related("sa__fact_changes").order_by("sa"):
+            sa = timeline.on(member.sa, event.day)
+            cuts[sa.customer_id].append(_Cut(event, str(sa), member.expected_kw))
+    return cuts
+
+
+def _still_asked(notice: EventNotice, by: Actor) -> dict[int, list[_Cut]]:
+    live = EventNotice.unscoped.filter(
+        aggregator=notice.aggregator_id, event__day=notice.event.day, event__cancelled_at=None
+    )
+    return _cuts([each for each in live.select_related("event").order_by("pk") if by.now < each.event.end])
+
+
+def _when(cuts: Sequence[_Cut]) -> str:
+    day = EventDay(cuts[0].event.day, tuple(cut.event for cut in cuts))
+    return f"{day.day:%A, %B} {day.day.day}, {day.hours}"
+
+
+def _tell_of_cancellation(notice: EventNotice, by: Actor) -> None:
+    off, asked = _cuts([notice]), _still_asked(notice, by)
+    for pk, customer in Customer.unscoped.in_bulk(off).items():
+        said = [
+            f"From {notice.aggregator}: the Capacity Bidding Program event on {_when(off[pk])} is cancelled.",
+            "Only these sites are still called:" if asked[pk] else "We need no reduction from you that day.",
+            *map(str, asked[pk]),
+        ]
+        subject = f"Cancelled{' in part' if asked[pk] else ''}: the load reduction on {_when(off[pk])}"
+        _mail_customer(notice, customer, subject, said, [*asked[pk], *off[pk]], by)
+
+
+def _mail_customer(
+    notice: EventNotice, customer: Party, subject: str, lines: list[str], cuts: Sequence[_Cut], by: Actor
+) -> None:
+    """Each mail says all that the day still asks, so it takes the place of any that is unsent."""
+    topic = f"event-day-{notice.event.day}-{notice.aggregator_id}-{customer.pk}"
+    mail.withdraw([topic], "A later notice replaced it.")
+    url, ends = cuts[0].event.get_absolute_url(), max(cut.event.end for cut in cuts)
+    mail.notify(customer, subject, "\n".join(lines), url, by, topic=topic, expires_at=ends)
 
 
 @in_turn()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from decimal import Decimal
 
 from core import audit, corrections, inputs
@@ -17,7 +18,7 @@ from nominations.services import event_notices
 from nominations.services.deadline import check_fixed_months
 from nominations.services.submitting import link_events
 from tariff import calling, deadlines, terms
-from tariff.months import Month, pacific
+from tariff.months import Month, pacific, spoken
 from tariff.rules import RuleSet
 from tariff.terms import Breach
 
@@ -170,11 +171,25 @@ def _strike(event: Event, reason: str, by: Actor) -> None:
 def void(event: Event, reason: str, by: Actor) -> str:
     """At any stage. It is not settled, uses no hours, and leaves its day free to be a similar day."""
     _strike(event, reason, by)
+    return _announce_void(event, reason, by)
+
+
+def _announce_void(event: Event, reason: str, by: Actor) -> str:
     word = event.status_at(by.now).lower()
     said = f"The {event.in_a_sentence} is {word}."
     audit.record(by, f"Event {word}", corrections.with_reason(said, reason))
     event_notices.announce_cancellation(event, event.described, by)
     return said
+
+
+@in_turn()
+def void_day(day: date, reason: str, by: Actor) -> str:
+    """Each can be reinstated on its own."""
+    if not (live := list(Event.unscoped.filter(day=day, cancelled_at=None).order_by("pk"))):
+        raise Refusal(f"No event is left on {spoken(day)}.")
+    for event in live:  # all first, so that no notice says that the rest of the day stands
+        _strike(event, reason, by)
+    return " ".join(_announce_void(event, reason, by) for event in live)
 
 
 def _is_within(new: terms.Event, old: terms.Event) -> bool:

@@ -9,20 +9,21 @@ from django.shortcuts import get_object_or_404
 
 from core.templatetags import figures
 from core.web.access import AGGREGATORS, STAFF, Request, allow
-from core.web.lists import Search, Shown, kwh_column, list_page, number_column
+from core.web.lists import Search, Shown, SiteColumn, kw_column, list_page, whole_column
 from enrollment import timeline
-from nominations.models import Event, Member, Submission
+from nominations.models import Event, Member
 from reports import expected
 
 
 class CalledTable(tables.Table):
-    sa_id = tables.Column("SA number", order_by="sa", linkify=("sa", [tables.A("sa_id")]))
-    site = tables.Column("Site")
+    named = SiteColumn()
+    sa_id = tables.Column("SA number", order_by="sa", visible=False)
+    site = tables.Column("Site", visible=False)
     customer = tables.Column("Customer", accessor="holder")
     nomination = tables.Column("Nomination", accessor="nomination__name")
-    baseline_wh = kwh_column("Expected baseline, kW", orderable=False, default="No baseline")
-    expected_kw = number_column("Expected drop, kW")
-    target_wh = kwh_column("Target load, kW", orderable=False)
+    baseline_wh = kw_column("Expected baseline, kW", orderable=False, default="No baseline")
+    expected_kw = whole_column("Expected drop, kW")
+    target_wh = kw_column("Target load, kW", orderable=False)
     day_of_adjustment = Shown(lambda elected: "Yes" if elected else "No", "Day-of adjustment")
 
 
@@ -39,15 +40,14 @@ class CalledFilters(django_filters.FilterSet):
 @allow(AGGREGATORS, STAFF)
 def event_sas(request: Request, pk: int) -> HttpResponseBase:
     event = get_object_or_404(Event.visible_to(request.user), pk=pk, cancelled_at=None)
-    means: dict[str, int | None] = {}
-    for submission in Submission.visible_to(request.user).filter(nominations__events=event).distinct():
-        means |= expected.event_baselines_wh(event, submission)
+    called = Member.visible_to(request.user).filter(Member.called(pk=pk))
+    means = expected.baselines_of_called_wh(event, called)
 
     def with_baseline(member: Any) -> None:
         member.baseline_wh = means[member.sa_id]
         member.target_wh = None if member.baseline_wh is None else member.baseline_wh - member.expected_kw * 1000
 
-    members = timeline.with_names(Member.visible_to(request.user).filter(Member.called(pk=pk)), request.user)
+    members = timeline.with_names(called, request.user)
     return list_page(
         request,
         f"SAs called on {figures.weekday(event.day)}",
