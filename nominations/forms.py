@@ -13,7 +13,10 @@ from nominations.workspace import Row, Workspace
 from tariff import terms
 from tariff.eligibility import OTHER_PROGRAMS
 from tariff.rules import RuleSet
+from tariff.zones import SYSTEM
 
+ALL_ZONES = "all"
+_ZONE_LABELS = {SYSTEM: f"{SYSTEM}: AutoDR sites only"}
 UNCHANGED = ("", "No change")
 
 
@@ -130,7 +133,8 @@ class EventForm(forms.Form):
             choices=_options(rules), widget=forms.RadioSelect, initial=rules.products.options[0]
         )
         self.fields["products"] = forms.MultipleChoiceField(
-            choices=_products(rules), widget=forms.CheckboxSelectMultiple, help_text="Each makes an event of its own."
+            choices=_products(rules),
+            widget=forms.CheckboxSelectMultiple,
         )
         triggers = [(trigger.value, trigger.label) for trigger in rules.events.triggers]
         self.fields["trigger"] = forms.ChoiceField(
@@ -141,11 +145,22 @@ class EventForm(forms.Form):
         )
         if kind := rules.nominations.zone_kind:
             self.fields["zones"] = forms.MultipleChoiceField(
-                choices=zone_choices(kind),
+                choices=[
+                    (ALL_ZONES, "All zones"),
+                    *((code, _ZONE_LABELS.get(code, name)) for code, name in zone_choices(kind)),
+                ],
                 widget=forms.CheckboxSelectMultiple,
                 required=False,
-                help_text="Tick none for all zones.",
+                initial=[ALL_ZONES],
             )
+            self.fields["asks_zones"] = forms.BooleanField(widget=forms.HiddenInput, required=False, initial=True)
+
+    def clean_zones(self) -> list[str]:
+        """A script that names no zone means all of them. On the page, that must be ticked."""
+        zones = self.cleaned_data["zones"]
+        if (ALL_ZONES in zones and len(zones) > 1) or (not zones and self.data.get("asks_zones")):
+            raise forms.ValidationError("Tick either “All zones” or the zones to call.")
+        return [zone for zone in zones if zone != ALL_ZONES]
 
     def events(self) -> list[terms.Event]:
         data = self.cleaned_data
@@ -160,7 +175,12 @@ class EventForm(forms.Form):
 
 class EventCorrectionForm(EventForm):
     def __init__(self, *args: Any, rules: RuleSet, event: Event) -> None:
-        initial = {"date": event.day, "start": event.start_hour, "end": event.end_hour, "zones": event.zones.split()}
+        initial = {
+            "date": event.day,
+            "start": event.start_hour,
+            "end": event.end_hour,
+            "zones": event.zones.split() or [ALL_ZONES],
+        }
         initial |= {"option": event.option, "products": [event.product], "trigger": event.trigger, "test": event.test}
         super().__init__(*args, rules=rules, initial=initial)
         self.fields["products"].help_text = ""

@@ -1,6 +1,6 @@
 from django.urls import path
 
-from nominations.views import events, feed, other_events, rule_sets, sa_panels, submissions, workspace
+from nominations.views import calling, events, feed, other_events, rule_sets, sa_panels, submissions, workspace
 
 urlpatterns = [
     path("nominations/", submissions.nominations, name="nominations"),
@@ -16,12 +16,11 @@ urlpatterns = [
     path("nominations/<month:month>/cap/", submissions.set_cap, name="set-cap"),
     path("readiness/", sa_panels.readiness_cells, name="readiness"),
     path("sas/<str:sa_id>/nomination/", sa_panels.nomination_panel, name="sa-nomination"),
-    path("events/", events.event_list, name="events"),
-    path("events/call/", events.call_event, name="event-call"),
-    path("events/record/", events.call_event, {"past": True}, name="event-record"),
+    path("events/call/", calling.call_event, name="event-call"),
+    path("events/record/", calling.call_event, {"past": True}, name="event-record"),
     path("events/upload/", events.upload_events, name="events-upload"),
     path("events/trades/", events.upload_trades, name="trades-upload"),
-    path("events/<id:pk>/", events.event_page, name="event"),
+    path("events/<id:pk>/cancel-day/", events.cancel_day, name="event-day-cancel"),
     path("events/<id:pk>/cancel/", events.cancel_event, name="event-cancel"),
     path("events/<id:pk>/correct/", events.correct_event, name="event-correct"),
     path("events/<id:pk>/trades/", events.missing_trades, name="event-trades"),

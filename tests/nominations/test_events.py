@@ -33,8 +33,18 @@ def test_the_preview_shows_who_is_called_and_calls_nobody(july):
 
 def test_a_form_changed_after_its_preview_is_previewed_again(july):
     stamp = hidden(july.staff.send("event-call", **FORM), "confirmed")
-    july.staff.send("event-call", **FORM | {"end": 18}, confirmed=stamp)
+    page = words(july.staff.send("event-call", **FORM | {"end": 18}, confirmed=stamp))
+    assert "Nothing has been called" in page
+    assert "Not yet called" in page
     assert not Event.unscoped.exists()
+
+
+def test_the_form_shows_the_kw_behind_each_option_product_and_zone(july):
+    page = words(july.staff.open("event-call"))
+    assert "Day-ahead: 50 kW Day-of: 280 kW" in page
+    assert "All zones 50 — — 280 — — PGEB East Bay 50 — — — — — PGF1 Fresno — — — 280 — —" in page
+    assert "SYSTEM: AutoDR sites only" in page
+    assert "August 2015 Day-ahead: 0 kW" in words(july.staff.open("event-call", date="2015-08-04"))
 
 
 @pytest.mark.parametrize(
@@ -47,6 +57,8 @@ def test_a_form_changed_after_its_preview_is_previewed_again(july):
         ({"start": 11, "end": 12}, {"start": 10, "end": 12}, "valid choice"),
         ({"zones": ["PGF1"]}, {"zones": ["PGEB"]}, "would call nobody"),
         ({"zones": ["PGF1"]}, {"zones": ["NP15"]}, "valid choice"),
+        ({"zones": ["all"]}, {"zones": ["all", "PGF1"]}, "Tick either"),
+        ({"zones": ["all"], "asks_zones": "True"}, {"asks_zones": "True"}, "Tick either"),
         ({"trigger": "", "test": "on"}, {"trigger": ""}, "needs a trigger"),
     ],
 )
@@ -151,7 +163,7 @@ def test_notices_go_by_mail_and_text_and_staff_see_delivery_and_acknowledgement(
     event = july.call()
     assert "PGF1 day-of 1-4: 200 kW" in july.mail("alder@example.com")[-1].body
     assert july.mail("alder@text.example.com")[-1].body == "CBP EVENT Wed 07/15 14:00-16:00 PT day-of 1-4 all zones"
-    assert "Day-of 1-4 event on Wed, Jul 15, 2015, 14:00–16:00 PT Acknowledge" in words(july.manager.open("portfolio"))
+    assert "Wed, Jul 15: event 2 to 4 pm PT Acknowledge" in words(july.manager.open("portfolio"))
     july.manager.send("acknowledge", event.pk)
     page = words(july.staff.open("event", event.pk))
     assert "Alder Co Acknowledged by manager@example.com" in page
@@ -161,16 +173,14 @@ def test_notices_go_by_mail_and_text_and_staff_see_delivery_and_acknowledgement(
 
 
 def test_the_sas_called_come_with_their_expected_baselines(july):
-    assert f"{STORE} Store Acme PGF1 day-of 1-4 400.000 100 300.000 Yes" in words(
-        july.viewer.open("event-sas", july.call().pk)
-    )
+    assert f"Store {STORE} Acme PGF1 day-of 1-4 400 100 300 Yes" in words(july.viewer.open("event-sas", july.call().pk))
 
 
 def test_one_click_tells_each_customer_of_its_own_sites_and_of_a_cancellation(july):
     event = july.call()
     july.manager.send("tell-customers", event.pk)
     assert "already been told" in words(july.manager.send("tell-customers", event.pk))
-    assert re.findall(r"- (\d+)", july.mail("owner@example.com")[-1].body) == [STORE, PLANT]
+    assert re.findall(r"\(SA (\d+)\): cut 100 kW", july.mail("owner@example.com")[-1].body) == [STORE, PLANT]
     assert july.mail(july.oak.email) == july.mail(july.pine.email) == []
     july.staff.send("event-cancel", event.pk, reason="Cooler.")
     assert "is cancelled" in july.mail("owner@example.com")[-1].body
