@@ -3,11 +3,13 @@
 import io
 import unicodedata
 from collections.abc import Sequence
+from fractions import Fraction
 from functools import cache
 from typing import Any
 from xml.sax.saxutils import escape
 
 import font_roboto
+from reportlab.graphics.shapes import Drawing, Line, Rect, String
 from reportlab.lib import colors
 from reportlab.lib.enums import TA_RIGHT
 from reportlab.lib.pagesizes import letter
@@ -15,6 +17,8 @@ from reportlab.lib.styles import ParagraphStyle
 from reportlab.pdfbase import pdfmetrics
 from reportlab.pdfbase.ttfonts import TTFont
 from reportlab.platypus import Paragraph, SimpleDocTemplate, Spacer, Table
+
+from core.templatetags.figures import percent
 
 MARGIN = 50
 ACCENT, RULE = colors.HexColor("#0b5a78"), colors.HexColor("#ccd4da")
@@ -77,6 +81,20 @@ class Document:
             ("RIGHTPADDING", (0, 0), (-1, -1), 3),
         ]
         self._parts += [Table(cells, [width * scale for width in widths], style=style, repeatRows=1), Spacer(0, 8)]
+
+    def bars(self, shares: Sequence[tuple[str, Fraction | None]]) -> None:
+        """A labelled column for each share, against a line at the whole."""
+        width, whole, foot = letter[0] - 2 * MARGIN - 12, 70, 24
+        drawing, step = Drawing(width, foot + whole * 1.5 + 12), min(width / len(shares), 60)
+        drawing.add(Line(0, foot + whole, width, foot + whole, strokeColor=RULE, strokeDashArray=[3, 2]))
+        words = {"fontName": _font().fontName, "fontSize": 7.5, "textAnchor": "middle"}
+        for at, (name, share) in enumerate(shares):
+            middle, tall = (at + 0.5) * step, whole * float(min(max(share or 0, 0), 1.5))
+            drawing.add(Rect(middle - step / 3, foot, step / 1.5, tall, fillColor=ACCENT, strokeColor=None))
+            drawing.add(String(middle, foot + tall + 3, percent(share), **words))
+            for line, word in enumerate(name.split()[:2], 1):
+                drawing.add(String(middle, foot - 10 * line, word, **words))
+        self._parts.append(drawing)
 
     def content(self) -> bytes:
         def foot(canvas: Any, document: Any) -> None:

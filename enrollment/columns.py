@@ -144,6 +144,7 @@ AGGREGATORS = (
     Column("agreement_effective_on", parse_date, default=None),
     Column("last_day", parse_date, default=None),
     Column("terminated_on", parse_date, ("terminated", "terminated from"), default=None),
+    Column("phone", values.text(30), default=""),
 )
 
 ZONES = (

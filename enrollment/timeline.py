@@ -6,7 +6,7 @@ from copy import copy
 from datetime import date
 from typing import Any
 
-from django.db.models import Exists, F, OuterRef, Q, QuerySet, Subquery, Value
+from django.db.models import Exists, F, IntegerField, OuterRef, Q, QuerySet, Subquery, Value
 from django.db.models.functions import Coalesce, NullIf
 
 from core.models import User
@@ -49,6 +49,19 @@ def holders_on(day: date, sas: QuerySet[ServiceAgreement]) -> dict[str, tuple[in
     today = {sa_id: (pk, name) for sa_id, pk, name in sas.values_list("pk", "customer", "customer__name")}
     changes = FactChange.unscoped.filter(FactChange.holding_on(day), fact="customer", sa__in=sas)
     return today | {sa_id: (pk, name) for sa_id, pk, name in changes.values_list("sa", "customer", "value")}
+
+
+def with_holder(memberships: QuerySet[Membership]) -> QuerySet[Any]:
+    """Adds `holder_id` and `holder`: the customer whose membership it is, whoever has the SA now."""
+    then = FactChange.unscoped.filter(
+        FactChange.holding_on(OuterRef("approved_on")), sa=OuterRef("sa"), fact="customer"
+    )
+    return memberships.annotate(
+        holder_id=Coalesce(Subquery(then.values("customer")[:1]), "sa__customer", output_field=IntegerField()),
+        holder=Coalesce(
+            NullIf("known_as", Value("")), Subquery(then.values("customer__name")[:1]), "sa__customer__name"
+        ),
+    )
 
 
 def _known_to(user: User) -> QuerySet[FactChange]:

@@ -1,6 +1,21 @@
 from django.urls import include, path
 
-from reports.views import advice, called, closing, ledger, performance, quality, sa, splitting, statements, working
+from reports.views import (
+    advice,
+    called,
+    closing,
+    customers,
+    event_day,
+    events,
+    ledger,
+    performance,
+    portfolio,
+    quality,
+    sa,
+    splitting,
+    statements,
+    working,
+)
 
 within_a_statement = [
     path("", statements.statement_page, name="statement"),
@@ -19,11 +34,19 @@ urlpatterns = [
     path("statements/<str:code>/<month:month>/", statements.statement_page, name="month-statement"),
     path("statements/<str:code>/<month:month>/<revision:revision>/", include(within_a_statement)),
     path("close/<month:month>/", closing.close_month, name="close-month"),
+    path("portfolio/", portfolio.portfolio_list, name="portfolio"),
+    path("portfolio/customers/", customers.customer_list, name="own-customers"),
+    path("portfolio/customers/<id:pk>/", customers.customer_page, name="own-customer"),
+    path("portfolio/customers/<id:pk>/contacts/new/", customers.add_contact, name="contact-new"),
+    path("portfolio/contacts/<id:pk>/", customers.edit_contact, name="contact-edit"),
+    path("portfolio/contacts/<id:pk>/remove/", customers.remove_contact, name="contact-remove"),
     path("season/", performance.season, name="season"),
     path("data-quality/", quality.quality_list, name="data-quality"),
     path("sas/<str:sa_id>/events/", sa.sa_events, name="sa-events"),
     path("sas/<str:sa_id>/events/<day:day>/", sa.sa_event, name="sa-event"),
     path("sas/<str:sa_id>/load/", sa.sa_load, name="sa-load"),
+    path("events/", events.event_list, name="events"),
+    path("events/<id:pk>/", event_day.event_page, name="event"),
     path("events/<id:pk>/results/<id:nomination>/", sa.event_result, name="event-result"),
     path("events/<id:pk>/sas/", called.event_sas, name="event-sas"),
     path("nominations/<month:month>/advice/", advice.panel, name="advice"),

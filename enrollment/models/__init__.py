@@ -1,6 +1,6 @@
 from enrollment.models.facts import FactChange, FormerNumber, LoadedRegister, Touched
 from enrollment.models.notices import Action, FailedMatch, Notice, NoticeLine, Signing
-from enrollment.models.parties import Aggregator, Customer
+from enrollment.models.parties import Aggregator, Customer, CustomerContact
 from enrollment.models.portfolio import Departure, Membership
 from enrollment.models.register import FactReport, ServiceAgreement, Zone, ZoneChange
 
@@ -8,6 +8,7 @@ __all__ = [
     "Action",
     "Aggregator",
     "Customer",
+    "CustomerContact",
     "Departure",
     "FactChange",
     "FactReport",

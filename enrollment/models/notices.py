@@ -64,6 +64,7 @@ class Signing(Scoped):
     signed_text = models.TextField(blank=True)
     signed_hash = models.CharField(max_length=64, blank=True)  # SHA-256 of that text, or of the paper's file
     paper = models.ForeignKey(Upload, models.PROTECT, null=True, related_name="+")
+    signer_email = models.EmailField(blank=True)  # of the user who signed in the portal
     link_sent_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
 
     def __str__(self) -> str:
@@ -77,6 +78,11 @@ class Signing(Scoped):
         return self.link_sent_by is not None and not (
             self.link_sent_by.is_active and self.link_sent_by.role != Role.VIEWER
         )
+
+    @property
+    def signer_address(self) -> str:
+        by_link = self.method in (self.Method.LINK, self.Method.UNVERIFIED)
+        return self.link_sent_to if by_link else self.signer_email
 
     @property
     def needs_vouching(self) -> bool:

@@ -5,7 +5,7 @@ from django.core.validators import RegexValidator
 from django.db import models
 from django.urls import reverse
 
-from core.models import Party
+from core.models import Party, Scoped
 
 CODE = RegexValidator(r"\A[A-Za-z0-9][A-Za-z0-9_-]*\Z", "A code has only letters, digits, - and _.")
 
@@ -30,6 +30,9 @@ class Aggregator(Party):
     code = models.CharField(max_length=20, unique=True, validators=[CODE])
     direct = models.BooleanField(default=False)
     text_address = models.EmailField("text or pager address", blank=True)
+    phone = models.CharField(
+        max_length=30, blank=True, help_text="Its customers see this, with the contact's name and e-mail."
+    )
     fax = models.CharField(max_length=30, blank=True)
     agreement_effective_on = models.DateField(null=True, blank=True)
     cancellation_received_on = models.DateField(null=True, blank=True)
@@ -68,3 +71,19 @@ class Aggregator(Party):
         if self.agreement_effective_on is None:
             return "No agreement"
         return "Breach noticed" if self.breach_noticed_on else "Past due" if self.is_frozen_on(day) else "Active"
+
+
+class CustomerContact(Scoped):
+    """An entry in an aggregator's own address book. The register's contact is not the aggregator's to see."""
+
+    aggregator_path = "aggregator"
+
+    aggregator = models.ForeignKey(Aggregator, models.PROTECT, related_name="+")
+    customer = models.ForeignKey(Customer, models.PROTECT, related_name="+")
+    name = models.CharField(max_length=200)
+    role = models.CharField("role or site", max_length=200, blank=True)
+    phone = models.CharField(max_length=30, blank=True)
+    email = models.EmailField("e-mail", blank=True)
+
+    def __str__(self) -> str:
+        return ", ".join(filter(None, [self.name, self.role, self.phone, self.email]))

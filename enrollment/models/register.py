@@ -58,7 +58,7 @@ class ServiceAgreement(Scoped):
     last_row = models.CharField(max_length=64, blank=True)  # the digest of what a register file last said of it
 
     def __str__(self) -> str:
-        return f"{self.sa_id} {self.site_name}".strip()
+        return f"{self.site_name} (SA {self.sa_id})" if self.site_name else f"SA {self.sa_id}"
 
     def get_absolute_url(self) -> str:
         return reverse("sa", args=[self.sa_id])

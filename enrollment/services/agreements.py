@@ -12,7 +12,7 @@ from enrollment.services.portfolio import follow_agreement
 from tariff import deadlines
 from tariff.months import DAY, Month, pacific, spoken
 
-CONTACT_FIELDS = ("contact_name", "email", "text_address", "fax")
+CONTACT_FIELDS = ("contact_name", "email", "text_address", "fax", "phone")
 
 
 _ENDED = "The agreement ended."
@@ -57,7 +57,7 @@ def set_contacts(aggregator: Aggregator, by: Actor, **contacts: str) -> None:
     aggregator.refresh_from_db()
     old_email = aggregator.email
     for field in CONTACT_FIELDS:
-        setattr(aggregator, field, contacts[field])
+        setattr(aggregator, field, contacts.get(field, getattr(aggregator, field)))
     if aggregator.has_agreement_on(by.today) and not aggregator.has_contacts:
         raise Refusal(
             "While its agreement runs, an aggregator needs an e-mail address and a text, pager or fax contact."

@@ -63,7 +63,7 @@ def void_sa(sa: ServiceAgreement, reason: str, by: Actor) -> str:
         if rows.model not in own and rows.exists()
     ]:
         raise Refusal(f"SA {sa.pk} has {' and '.join(used)} on record. Correct its number, or record that it closed.")
-    said = f"SA {sa} of {sa.customer} is no longer in the register."
+    said = f"{sa} of {sa.customer} is no longer in the register."
     corrections.retract("sa", sa.pk)
     corrections.announce(by, "SA voided", said, reason, "/", customer=sa.customer)
     sa.zone_changes.all().delete()

@@ -51,10 +51,10 @@ Table = Iterator[tuple[Any, ...]]  # its header, then its rows
 
 def _aggregators() -> Table:
     fields = "contact_name", "email", "text_address", "fax", "agreement_effective_on", "last_day"
-    yield "code", "name", "kind", *fields, "terminated_on"
+    yield "code", "name", "kind", *fields, "terminated_on", "phone"
     for a in Aggregator.unscoped.order_by("code"):
         kind = Kind.DIRECT if a.direct else Kind.AGGREGATOR
-        yield a.code, a.name, kind, *(getattr(a, name) for name in fields), a.terminated_from
+        yield a.code, a.name, kind, *(getattr(a, name) for name in fields), a.terminated_from, a.phone
 
 
 def _ended_by(membership: Membership) -> str | None:

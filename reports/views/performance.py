@@ -6,11 +6,12 @@ import django_tables2 as tables
 from django.http import HttpResponse
 from django.http.response import HttpResponseBase
 from django.shortcuts import render
+from django.urls import reverse
 
 from core.rulebook import rulebook
 from core.web.access import AGGREGATORS, STAFF, Request, allow
 from core.web.forms import whole_number
-from core.web.lists import kwh_column, list_page, money_column, number_column
+from core.web.lists import SiteColumn, kw_column, list_page, money_column, whole_column
 from reports.charts.performance import payment_curve, shortfall_chart
 from reports.charts.season import season_charts
 from reports.models import StatementLine
@@ -27,11 +28,12 @@ PAGE_ROWS = 20  # each row's cost settles the month's hours again
 
 
 class DeliveryTable(tables.Table):
-    sa_id = tables.Column("SA number", accessor="member__sa_id", linkify=("sa-events", [tables.A("member__sa_id")]))
+    named = SiteColumn(lambda record: reverse("sa-events", args=[record.sa_id]), orderable=False)
+    sa_id = tables.Column("SA number", accessor="member__sa_id", visible=False)
     nomination = tables.Column("Nomination", accessor="line__nomination__name")
-    expected_kw = number_column("Expected kW", accessor="member__expected_kw")
-    mean_kw = kwh_column("Delivered kW, mean", accessor="mean_wh")
-    short_wh = kwh_column("Shortfall, kWh")
+    expected_kw = whole_column("Expected kW", accessor="member__expected_kw")
+    mean_kw = kw_column("Delivered kW, mean", accessor="mean_wh")
+    short_wh = kw_column("Shortfall, kWh")
     cost = money_column("Its cost", orderable=False)
 
 
@@ -40,10 +42,13 @@ def performance(request: Request, code: str, month: Month, revision: str) -> Htt
     statement = visible_statement(request, code, month, revision)
     settlement = settlement_of(statement)
     rows: list[Delivery] = sorted(deliveries(settlement), key=lambda delivery: -delivery.short_wh)
+    sites = site_names(request)
+
+    def name(row: Any) -> None:
+        row.sa_id, row.site = row.member.sa_id, sites[row.member.sa_id]
+
     charts = (
-        [shortfall_chart(rows[:WORST_CHARTED], site_names(request)), payment_curve(statement.rules, settlement.lines)]
-        if rows
-        else []
+        [shortfall_chart(rows[:WORST_CHARTED], sites), payment_curve(statement.rules, settlement.lines)] if rows else []
     )
     context: dict[str, Any] = {
         "charts": charts,
@@ -59,6 +64,7 @@ def performance(request: Request, code: str, month: Month, revision: str) -> Htt
         rows,
         empty=empty,
         page_rows=PAGE_ROWS,
+        prepare=name,
         template="reports/performance.html",
         **context,
     )

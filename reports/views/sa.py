@@ -15,14 +15,18 @@ from core.web.forms import chosen
 from enrollment.views.lookups import visible_sa
 from metering import store
 from metering.views.readings import day_is_visible, latest_day, visible_days
+from nominations.event_days import days_of
 from nominations.models import Event, Member, Nomination
 from reports import expected, explain, similar_loads
 from reports.charts.day import day_chart
 from reports.charts.heat_map import heat_map
+from reports.results import Results, months_of
+from reports.views.events import DayRow
 from reports.views.lookups import current_line, line_calling
 from reports.views.working import sa_working
 from tariff.baseline import working
 from tariff.months import DAY
+from tariff.performance import total
 
 HEAT_MAP_DAYS = 62
 
@@ -31,11 +35,15 @@ HEAT_MAP_DAYS = 62
 def sa_events(request: Request, sa_id: str) -> HttpResponse:
     sa = visible_sa(request, sa_id)
     own = Member.visible_to(request.user).filter(Member.called(isnull=False), sa=sa).values("nomination__events")
-    events = Event.visible_to(request.user).filter(pk__in=own).order_by("-day")
-    rows = [(event, event.status_at(request.now)) for event in events]
-    return render(
-        request, "reports/sa_events.html", {"title": f"Events of SA {sa_id}", "sa": sa, "tab": "events", "rows": rows}
+    days, results = (
+        days_of(Event.visible_to(request.user).filter(pk__in=own))[::-1],
+        Results(request.user, request.actor),
     )
+    known = {each.day: each.result for each in results.of_site(sa_id, months_of(days))}
+    rows = [DayRow(day, day.status_at(request.now), known.get(day.day)) for day in days]
+    record = total(result for day, result in known.items() if day.year == max(known).year)
+    context = {"title": f"Events of {sa}", "sa": sa, "tab": "events", "rows": rows, "record": record}
+    return render(request, "reports/sa_events.html", context | {"year": known and max(known).year})
 
 
 @allow(EVERYONE)
@@ -43,7 +51,7 @@ def sa_event(request: Request, sa_id: str, day: date) -> HttpResponse:
     sa = visible_sa(request, sa_id)
     if (stored := line_calling(request, sa_id, day)) is None:
         raise Http404
-    context = {"title": f"SA {sa_id} on {figures.day(day)}", "sa": sa, "tab": "events"}
+    context = {"title": f"{sa} on {figures.day(day)}", "sa": sa, "tab": "events"}
     return render(request, "reports/sa_event.html", context | sa_working(stored, day, sa_id, request.user))
 
 
@@ -60,7 +68,7 @@ def event_result(request: Request, pk: int, nomination: int) -> HttpResponse:
 def sa_load(request: Request, sa_id: str) -> HttpResponse:
     sa, latest = visible_sa(request, sa_id), latest_day(request, sa_id)
     day = chosen(request, "day", parse_date, latest or request.today)
-    context: dict[str, Any] = {"title": f"Load of SA {sa_id}", "sa": sa, "tab": "load", "day": day, "latest": latest}
+    context: dict[str, Any] = {"title": f"Load of {sa}", "sa": sa, "tab": "load", "day": day, "latest": latest}
     if latest:
         rules = rulebook().for_day(day)
         loads = store.hourly_loads(

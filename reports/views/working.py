@@ -15,7 +15,7 @@ from django.shortcuts import render
 from core.models import User
 from core.templatetags import figures
 from core.web.access import AGGREGATORS, STAFF, Request, allow
-from core.web.lists import kwh_column, list_page, number_column
+from core.web.lists import SiteColumn, kwh_column, list_page, number_column
 from enrollment import timeline
 from enrollment.models import ServiceAgreement
 from enrollment.views.lookups import visible_sa
@@ -27,8 +27,9 @@ from reports.views.lookups import crumbs, visible_line
 from reports.views.statements import statement_context
 from reports.working import baselines_of, line_of, summary_of
 from tariff.baseline import working
-from tariff.exact import scaled
+from tariff.exact import rounded, scaled
 from tariff.months import Month
+from tariff.performance import Result
 from tariff.results import Call, Line
 from tariff.settlement import delivered_wh
 
@@ -76,8 +77,9 @@ class MemberResult(NamedTuple):
 
 
 class MemberTable(tables.Table):
-    sa_id = tables.Column("SA number", linkify=lambda record: f"{record.event_url}sas/{record.sa_id}/")
-    site = tables.Column()
+    named = SiteColumn(lambda record: f"{record.event_url}sas/{record.sa_id}/")
+    sa_id = tables.Column("SA number", visible=False)
+    site = tables.Column(visible=False)
     baseline_wh = kwh_column("Baseline kW")
     load_wh = kwh_column("Load kW")
     delivered_wh = kwh_column("Delivered kW")
@@ -153,7 +155,13 @@ def sa_working(stored: StatementLine, day: date, sa_id: str, user: User) -> dict
         return [int(wh[h]) if known[h] else None for h in shown]
 
     valid, in_event = [group.valid[row]] * 24, [counted[h] and h in call.event.hours for h in range(24)]
+    expected_wh, mean_wh = (
+        int(member.expected_kw * 1000),
+        Fraction(int(delivered[call.event.hours].sum()), len(call.event.hours)),
+    )
+    waiting = bool(group.awaited[row, call.event.hours].any())
     return {
+        "result": Result(expected_wh, 0 if waiting else expected_wh, int(rounded(mean_wh, 0)), 1, waiting),
         "member": member,
         "day": day,
         "event": call.event,
@@ -173,8 +181,8 @@ def sa_working(stored: StatementLine, day: date, sa_id: str, user: User) -> dict
         ],
         "loads": at_hours(group.load_wh[row], group.present[row]),
         "delivered": at_hours(delivered, in_event),
-        "mean_delivered_wh": Fraction(int(delivered[call.event.hours].sum()), len(call.event.hours)),
-        "incomplete": not (group.closed[row] or counted[call.event.hours].all()),
+        "mean_delivered_wh": mean_wh,
+        "incomplete": waiting,
     }
 
 
@@ -186,4 +194,4 @@ def sa_page(
     context = sa_working(stored, day, sa_id, request.user) | statement_context(request, stored.statement)
     trail = [*crumbs(stored.statement, stored), (figures.day(day), stored.url("statement-event", day))]
     sa = visible_sa(request, sa_id)
-    return render(request, "reports/sa_working.html", context | {"title": f"SA {sa}", "sa": sa, "crumbs": trail})
+    return render(request, "reports/sa_working.html", context | {"title": str(sa), "sa": sa, "crumbs": trail})

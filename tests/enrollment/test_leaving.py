@@ -113,7 +113,7 @@ def test_there_is_no_withdrawal_before_2014_or_outside_a_portfolio(world):
 
 def test_the_portfolio_as_of_a_date(world):
     world.signed(world.alder, "delete", PUMP)
-    assert "Jun 30, 2015 Leaving" in words(world.viewer.open("portfolio"))
+    assert "Leaving from Apr 1, 2015 through Jun 30, 2015" in words(world.viewer.open("portfolio"))
     assert [
         PUMP in words(world.viewer.open("portfolio", on=day))
         for day in ("2015-03-31", "2015-04-01", "2015-06-30", "2015-07-01")
