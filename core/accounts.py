@@ -1,6 +1,7 @@
 """Inviting, creating and deactivating users."""
 
 from datetime import timedelta
+from functools import partial
 
 from allauth.mfa.models import Authenticator
 from django.contrib.auth import SESSION_KEY
@@ -8,13 +9,15 @@ from django.contrib.sessions.models import Session
 from django.db.models import QuerySet
 from django.urls import reverse
 
-from core import audit, clock, corrections, mail, tokens
+from core import audit, clock, corrections, dead_links, mail, tokens
 from core.actor import Actor
+from core.dead_links import DeadLink
 from core.errors import Problem, Refusal
 from core.locks import in_turn
 from core.models import Invitation, Party, Role, User
 
 INVITATION_LASTS = timedelta(days=14)
+_INVITATION = "invitation-"
 
 
 def roles_for(party: Party | None) -> list[Role]:
@@ -33,16 +36,26 @@ def _check_newcomer(email: str, role: str, party: Party | None) -> None:
 @in_turn()
 def invite(email: str, role: str, party: Party | None, by: Actor) -> str:
     """Mails a link and returns it. Inviting an address again replaces its earlier link."""
+    return _invite(email, role, party, by.user, by)
+
+
+def _spend(invitations: QuerySet[Invitation]) -> None:
+    for invitation in invitations:
+        dead_links.spend(invitation.token_hash, f"{_INVITATION}{invitation.party_id or ''}", invitation.email)
+    invitations.delete()
+
+
+def _invite(email: str, role: str, party: Party | None, inviter: User | None, by: Actor) -> str:
     _check_newcomer(email, role, party)
     token, token_hash = tokens.new_token()
-    Invitation.unscoped.filter(email=email.lower(), party=party).delete()
+    _spend(Invitation.unscoped.filter(email=email.lower(), party=party))
     Invitation.unscoped.create(
         email=email.lower(),
         role=role,
         party=party,
         token_hash=token_hash,
         expires_at=by.now + INVITATION_LASTS,
-        invited_by=by.user,
+        invited_by=inviter,
     )
     link = mail.absolute(reverse("join", args=[token]))
     body = (
@@ -57,7 +70,7 @@ def invite(email: str, role: str, party: Party | None, by: Actor) -> str:
 @in_turn()
 def revoke_invitation(invitation: Invitation, by: Actor) -> None:
     audit.record(by, "Invitation revoked", f"{invitation.email}.", **audit.party_of(invitation.party))
-    invitation.delete()
+    _spend(Invitation.unscoped.filter(pk=invitation.pk))
 
 
 def _live(by: Actor) -> QuerySet[Invitation]:
@@ -81,7 +94,11 @@ def contact_changed(party: Party, old_email: str, by: Actor) -> list[str]:
     """Stops the invitations to a party's former address. Says which, and who has already got in by it."""
     if old_email.lower() == party.email.lower():
         return []
-    said = _stop(_live(by).filter(party=party, email=old_email.lower()), "That address is no longer the contact.", by)
+    said = _stop(
+        Invitation.unscoped.filter(stopped="", party=party, email=old_email.lower()),
+        "That address is no longer the contact.",
+        by,
+    )
     for user in User.unscoped.filter(party=party, email=old_email.lower(), is_active=True):
         said.append(f"{user.email} already has an account, and can sign in until it is deactivated.")
     return said
@@ -90,14 +107,61 @@ def contact_changed(party: Party, old_email: str, by: Actor) -> list[str]:
 def invitation_for(token: str, by: Actor) -> Invitation:
     invitation = _live(by).filter(token_hash=tokens.hashed(token)).first()
     if invitation is None:
-        raise Refusal("This invitation has been used, replaced or has expired. Sign in, or ask for a new one.")
+        raise _why_dead(token, by)
     return invitation
+
+
+def _why_dead(token: str, by: Actor) -> DeadLink:
+    ask = "whoever invited you"
+    invitation = Invitation.unscoped.filter(token_hash=tokens.hashed(token)).first()
+    spent = dead_links.spent(token, _INVITATION)
+    if not (email := invitation.email if invitation else spent and spent.sent_to):
+        return dead_links.unknown(ask)
+    if User.unscoped.filter(email=email).exists():
+        return DeadLink("This invitation has been used", "Its address has an account.", ways_on=dead_links.SIGN_IN)
+    if spent:
+        party = int(spent.subject.removeprefix(_INVITATION) or 0) or None
+        invitation = Invitation.unscoped.filter(email=email, party=party).first()
+    if invitation is None or not _still_meant(invitation):
+        return DeadLink("This invitation was withdrawn", f"If you still need an account, ask {ask}.")
+    why = "A newer invitation has replaced this one" if spent else "This invitation has expired"
+    if invitation.role == Role.STAFF:  # a mailbox alone must not keep the way to everyone's data open
+        return DeadLink(why, "Ask a colleague at the utility to invite you again.")
+    return DeadLink(why, "A new one can go to the same address.", partial(renew, invitation, by))
+
+
+def _still_meant(invitation: Invitation) -> bool:
+    if inviter := invitation.invited_by:
+        return not invitation.stopped and inviter.is_active and inviter.role != Role.VIEWER
+    party = invitation.party
+    return not invitation.stopped and not (party and party.is_customer and party.email.lower() != invitation.email)
+
+
+@in_turn()
+def renew(invitation: Invitation, by: Actor) -> None:
+    if not Invitation.unscoped.filter(pk=invitation.pk, stopped="").exists():
+        raise Refusal("This invitation has just been replaced or withdrawn.")
+    dead_links.check_not_just_sent(invitation.expires_at - INVITATION_LASTS, by)
+    _invite(invitation.email, invitation.role, invitation.party, invitation.invited_by, by)
+
+
+def invitation_to(email: str, party: Party) -> Invitation | None:
+    """One that is still meant, though it may have expired."""
+    invitation = Invitation.unscoped.filter(email=email.lower(), party=party).first()
+    return invitation if invitation and _still_meant(invitation) else None
 
 
 @in_turn()
 def accept_invitation(token: str, name: str, password: str, by: Actor) -> User:
-    invitation = invitation_for(token, by)
-    Invitation.unscoped.filter(email=invitation.email).delete()
+    return accept(invitation_for(token, by), name, password, by)
+
+
+@in_turn()
+def accept(invitation: Invitation, name: str, password: str, by: Actor) -> User:
+    """For someone who has shown that the invitation's mailbox is theirs."""
+    if not _live(by).filter(pk=invitation.pk).exists():
+        raise Refusal("The invitation has just been used or withdrawn.")
+    _spend(Invitation.unscoped.filter(email=invitation.email))
     joiner = Actor(by.now, name=invitation.email)
     user = create_user(invitation.email, password, invitation.role, invitation.party, joiner, name=name)
     user.invited_by = invitation.invited_by

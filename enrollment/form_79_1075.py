@@ -1,10 +1,12 @@
 """The words of a notice: what its signers agree to, and the text whose hash a signature keeps."""
 
+import calendar
 from collections.abc import Collection
 
 from core.pdf import Document
-from core.templatetags.figures import moment
+from core.templatetags.figures import moment, span
 from enrollment.models import Action, Notice, NoticeLine
+from tariff.rules import RuleSet
 
 TITLE = "Notice to add or delete customers (Form 79-1075)"
 
@@ -86,3 +88,26 @@ def pdf(notice: Notice, lines: list[NoticeLine]) -> bytes:
         *(f"SHA-256 of what {part.signer_name} signed: {part.signed_hash}" for part in parts if part.signed_at)
     )
     return document.content()
+
+
+def in_plain_words(aggregator: str, actions: Collection[str], rules: RuleSet) -> list[str]:
+    """For someone who has never heard of the program. It is no part of what is signed."""
+    said = []
+    if Action.ADD in actions:
+        hours = rules.calendar
+        first, last = (calendar.month_name[month] for month in (hours.first_month, hours.last_month))
+        longest = max(greatest for _, greatest in rules.products.durations.values())
+        withdraw = "sign in and withdraw the site, or " * rules.portfolio.customer_may_withdraw
+        said += [
+            f"You will be asked to cut power. On some weekdays from {first} through {last}, within"
+            f" {span(range(hours.first_hour, hours.end_hour))}, {aggregator} will ask these sites to use less, for"
+            f" up to {longest} hours at a time and {rules.products.event_hours_a_month} hours in a month.",
+            "You hear the day before, or some hours before. Nobody switches your power off.",
+            f"The utility pays {aggregator}, which pays you as your own contract with it says. That contract also says"
+            " how much you cut, and what happens if you do not.",
+            f"{aggregator} will see these sites' meter readings.",
+            f"To leave, {withdraw}ask {aggregator} to delete it. It leaves at the end of that month or the next.",
+        ]
+    if Action.DELETE in actions:
+        said.append(f"A deleted site leaves {aggregator}. It can be called until its last day, and not after.")
+    return said

@@ -5,7 +5,7 @@ from core.models.jobs import Job
 from core.models.mail import Mail, Message
 from core.models.scoping import Role, Scoped
 from core.models.uploads import Upload
-from core.models.users import Invitation, Party, User
+from core.models.users import Invitation, Party, SpentLink, User
 
 __all__ = [
     "ApiToken",
@@ -23,6 +23,7 @@ __all__ = [
     "Retraction",
     "Role",
     "Scoped",
+    "SpentLink",
     "StaffRuleSet",
     "Upload",
     "User",

@@ -103,3 +103,14 @@ class Invitation(Scoped):
 
     def __str__(self) -> str:
         return self.email
+
+
+class SpentLink(models.Model):
+    """A mailed link that was used or replaced. It opens nothing, and is kept so that the portal can say why."""
+
+    token_hash = models.CharField(max_length=64, primary_key=True)
+    subject = models.CharField(max_length=60)
+    sent_to = models.EmailField(blank=True)
+
+    def __str__(self) -> str:
+        return self.subject

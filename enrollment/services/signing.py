@@ -2,21 +2,23 @@
 
 import hashlib
 from datetime import date, timedelta
+from functools import partial
 
 from django.urls import reverse
 
-from core import accounts, audit, mail, tokens
+from core import accounts, audit, dead_links, mail, tokens
 from core.actor import Actor
+from core.dead_links import DeadLink
 from core.errors import Refusal
 from core.locks import in_turn
-from core.models import Role, Upload, User
+from core.models import Invitation, Role, Upload, User
 from core.models.mail import SIGNING
 from core.rulebook import rulebook
 from enrollment import form_79_1075
 from enrollment.models import Action, Departure, Membership, Notice, NoticeLine, Signing
 from enrollment.services import portfolio
 from tariff import deadlines
-from tariff.months import spoken
+from tariff.months import pacific_date, spoken
 
 LINK_LASTS = timedelta(days=14)
 PAPER_BYTES = 20 * 2**20
@@ -43,11 +45,21 @@ def _unsigned_parts(notice: Notice) -> list[Signing]:
 
 def send_link(part: Signing, by: Actor) -> None:
     """To the register's contact. Only where there is none, to the address that the aggregator gave."""
+    _send_link(part, by.user, by)
+
+
+def _spend_link(part: Signing) -> None:
+    for token_hash, sent_to in Signing.unscoped.filter(pk=part.pk).values_list("token_hash", "link_sent_to"):
+        dead_links.spend(token_hash, f"{SIGNING}{part.pk}", sent_to)
+
+
+def _send_link(part: Signing, sender: User | None, by: Actor) -> None:
     notice, customer = part.notice, part.customer
+    _spend_link(part)
     token, part.token_hash = tokens.new_token()
     part.link_sent_to, part.link_verified = customer.email or notice.given_email, bool(customer.email)
     part.link_expires_at = by.now + LINK_LASTS
-    part.link_sent_by = by.user
+    part.link_sent_by = sender
     part.save()
     subject = f"{notice.aggregator} asks for your signature"
     said = f"{notice.aggregator} filed a notice about your service agreements in the Capacity Bidding Program."
@@ -68,8 +80,62 @@ def send_again(notice: Notice, by: Actor) -> None:
 def signing_for(token: str, by: Actor) -> Signing:
     part = Signing.unscoped.filter(token_hash=tokens.hashed(token), link_expires_at__gt=by.now).first()
     if part is None or not unsigned_lines(part) or part.link_is_stopped:
-        raise Refusal("This link has been used, replaced or has expired. Ask the aggregator to send a new one.")
+        raise _why_dead(token, by)
     return part
+
+
+def _why_dead(token: str, by: Actor) -> DeadLink:
+    spent = dead_links.spent(token, SIGNING)
+    which = {"pk": spent.subject.removeprefix(SIGNING)} if spent else {"token_hash": tokens.hashed(token)}
+    if (part := Signing.unscoped.filter(**which).first()) is None:
+        return dead_links.unknown("your aggregator")
+    if part.link_is_stopped or (spent and spent.sent_to != part.link_sent_to):
+        return DeadLink(
+            "This link was withdrawn", "It went to an address that is no longer in use. Ask the aggregator."
+        )
+    if part.signed_at:
+        why = f"This link has been used: the notice was signed on {spoken(pacific_date(part.signed_at))}"
+        if invitation := part.link_verified and accounts.invitation_to(part.link_sent_to, part.customer):
+            advice = "To see it again you need an account. A link to choose a password can go to the same address."
+            return DeadLink(why, advice, partial(accounts.renew, invitation, by))
+        return DeadLink(why, "Sign in to see it, or ask the aggregator for a copy.", ways_on=dead_links.SIGN_IN)
+    if not unsigned_lines(part):
+        declined = part.lines.filter(status=NoticeLine.Status.DECLINED).exists()
+        why = (
+            "This link has been used: the notice was declined"
+            if declined
+            else "This notice no longer asks for a signature"
+        )
+        return DeadLink(why, "Nothing has changed. If you do want to sign, ask the aggregator to file a new notice.")
+    why = "A newer link has replaced this one" if spent else "This link has expired"
+    return DeadLink(why, "The notice still waits. A new link can go to the same address.", partial(_renew, part, by))
+
+
+@in_turn()
+def _renew(part: Signing, by: Actor) -> None:
+    part = Signing.unscoped.get(pk=part.pk)
+    _still_unsigned(part)
+    if part.link_expires_at:
+        dead_links.check_not_just_sent(part.link_expires_at - LINK_LASTS, by)
+    _send_link(part, part.link_sent_by, by)
+    audit.record(
+        by, "Signing link sent again", f"{part.notice}, as its reader asked.", aggregator=part.notice.aggregator
+    )
+
+
+def just_signed(pk: int) -> Signing:
+    if (part := Signing.unscoped.filter(pk=pk).first()) is None or part.link_is_stopped:
+        advice = "It is shown for an hour after signing. Sign in, or ask the aggregator for a copy of the form."
+        raise DeadLink("This page has expired", advice, ways_on=dead_links.SIGN_IN)
+    return part
+
+
+def invitation_of_signer(part: Signing, by: Actor) -> Invitation | None:
+    """Signing by a link to the register's contact shows, as an invitation's own link would, whose mailbox it is."""
+    invitation = (
+        accounts.invitation_to(part.link_sent_to, part.customer) if part.method == Signing.Method.LINK else None
+    )
+    return invitation if invitation and by.now < invitation.expires_at else None
 
 
 def deletion_last_day(received_on: date) -> date:
@@ -86,12 +152,14 @@ def _still_unsigned(part: Signing) -> list[NoticeLine]:
 def sign(part: Signing, name: str, title: str, by: Actor, paper: Upload | None = None) -> None:
     """With no user and no paper, the signer came by the link."""
     lines, notice = _still_unsigned(part), part.notice
+    _spend_link(part)
     by_link = Signing.Method.LINK if part.link_verified else Signing.Method.UNVERIFIED
     part.method = Signing.Method.PAPER if paper else Signing.Method.PORTAL if by.user else by_link
     part.signed_text = form_79_1075.signed_text(notice, lines)
     content = b"".join(paper.source().chunks(2**20)) if paper else part.signed_text.encode()
     part.signed_hash = hashlib.sha256(content).hexdigest()
     part.signer_name, part.signer_title, part.signed_at, part.paper, part.token_hash = name, title, by.now, paper, ""
+    part.signer_email = by.user.email if by.user and not paper else ""
     part.save()
     said = [f"{name} ({title}) signed {notice} for {notice.customer_name}. It now waits for the utility's review."]
     for line in lines:
@@ -128,6 +196,7 @@ def decline(part: Signing, reason: str, by: Actor) -> None:
     part.lines.filter(pk__in=[line.pk for line in lines]).update(
         status=NoticeLine.Status.DECLINED, reason=reason, decided_at=by.now
     )
+    _spend_link(part)
     Signing.unscoped.filter(pk=part.pk).update(token_hash="")
     said = f"The customer declined {part.notice}, for SA {', '.join(line.sa_id for line in lines)}: {reason}"
     _tell(part, f"{part.notice} is declined", "Notice declined", said, by)

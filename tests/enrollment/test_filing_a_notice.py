@@ -132,7 +132,7 @@ def test_more_rows_keeps_what_was_typed(world):
 def test_a_cancelled_notice_cannot_be_signed_and_can_be_filed_again(world):
     notice = world.file(world.alder, "add", SHED)
     world.manager.send("notice-cancel", notice.pk)
-    assert "has been used, replaced or has expired" in words(world.owner.open(world.link(world.acme.email, "sign")))
+    assert "no longer asks for a signature" in words(world.owner.open(world.link(world.acme.email, "sign")))
     assert world.file(world.alder, "add", SHED) != notice
 
 
