@@ -1,11 +1,21 @@
 from django.urls import path
 
-from enrollment.views import aggregators, correcting, notices, portfolio, register, review, signing, writing
+from enrollment.views import (
+    aggregators,
+    correcting,
+    notices,
+    portfolio,
+    register,
+    review,
+    signing,
+    withdrawing,
+    writing,
+)
 
 _VOID = {"void": True}
 
 urlpatterns = [
-    path("portfolio/", portfolio.portfolio_list, name="portfolio"),
+    path("sites/withdraw/", withdrawing.withdraw_several, name="withdraw-several"),
     path("calendar/", portfolio.calendar, name="calendar"),
     path("calendar/<id:year>/", portfolio.calendar, name="calendar-year"),
     path("register/", register.register_list, name="register"),
@@ -16,7 +26,7 @@ urlpatterns = [
     path("sas/<str:sa_id>/", portfolio.sa_page, name="sa"),
     path("sas/<str:sa_id>/edit/", register.edit_sa, name="sa-edit"),
     path("sas/<str:sa_id>/zone/", register.change_zone, name="sa-zone"),
-    path("sas/<str:sa_id>/withdraw/", portfolio.withdraw, name="withdraw"),
+    path("sas/<str:sa_id>/withdraw/", withdrawing.withdraw, name="withdraw"),
     path("sas/<str:sa_id>/report/", portfolio.report_fact, name="report-fact"),
     path("sas/<str:sa_id>/number/", correcting.renumber, name="sa-renumber"),
     path("sas/<str:sa_id>/void/", correcting.void_sa, name="sa-void"),
@@ -58,6 +68,7 @@ urlpatterns = [
     path("notices/<id:pk>/attest/", notices.attest, name="notice-attest"),
     path("notices/<id:pk>/cancel/", notices.cancel, name="notice-cancel"),
     path("sign/<str:token>/", signing.sign_by_link, name="sign"),
+    path("signed/", signing.after_signing, name="signed"),
     path("signings/<id:pk>/", signing.sign_in_portal, name="signing"),
     path("review/", review.queue, name="review"),
     path("review/approve-all/", review.approve_all, name="approve-all"),

@@ -3,6 +3,7 @@ from django.urls import path
 from metering.views import imports, prices, readings, uploading
 
 urlpatterns = [
+    path("sites/readings/", readings.own_readings, name="own-readings"),
     path("readings/", imports.imports, name="reading-imports"),
     path("readings/upload/", uploading.upload, name="readings-upload"),
     path("readings/preview/<id:pk>/", uploading.preview, name="readings-preview"),

@@ -95,6 +95,12 @@ def withdraw(membership: Membership, signer_name: str, signer_title: str, by: Ac
     return departure
 
 
+@in_turn()
+def withdraw_all(memberships: Sequence[Membership], signer_name: str, signer_title: str, by: Actor) -> list[Departure]:
+    """All of them, or none."""
+    return [withdraw(membership, signer_name, signer_title, by) for membership in memberships]
+
+
 def empty_portfolio(aggregator: Aggregator, cause: str, last_day: date, by: Actor) -> None:
     """Ends every membership after a day, for as long as the aggregator's own last day does not already."""
     for membership in aggregator.memberships.filter(Membership.touching(last_day + DAY, None)):

@@ -1,17 +1,19 @@
-"""One SA's readings: its calendar, a day of them, and downloads."""
+"""An SA's readings: its calendar, a day of them, and downloads, a customer's of all its sites among them."""
 
 from calendar import Calendar
 from collections.abc import Callable
 from datetime import date
+from typing import Any
 
+from django import forms
 from django.db.models import Max, Min, QuerySet
 from django.http import HttpResponse
 from django.http.response import HttpResponseBase
 from django.shortcuts import render
 
-from core.web.access import EVERYONE, Request, allow
+from core.web.access import CUSTOMERS, EVERYONE, Request, allow
 from core.web.downloads import streamed
-from core.web.forms import chosen_month, whole_number
+from core.web.forms import DateField, chosen_month, whole_number
 from enrollment import timeline
 from enrollment.views.lookups import visible_sa
 from metering import corrections, exports, quality, store
@@ -64,7 +66,7 @@ def calendar(request: Request, sa_id: str) -> HttpResponseBase:
         (m, [[cell(day, m) for day in week] for week in Calendar().monthdatescalendar(m.year, m.number)])
         for m in months
     ]
-    context = {"title": f"Readings of SA {sa_id}", "sa": sa, "tab": "readings", "grids": grids, "latest": latest}
+    context = {"title": f"Readings of {sa}", "sa": sa, "tab": "readings", "grids": grids, "latest": latest}
     return render(
         request, "metering/calendar.html", context | {"earlier": last - MONTHS_SHOWN, "later": last + MONTHS_SHOWN}
     )
@@ -93,7 +95,7 @@ def day_page(request: Request, sa_id: str, day: date) -> HttpResponse:
         for hour in range(opens, closes, 60)
     ]
     context = {
-        "title": f"Readings of SA {sa_id}",
+        "title": f"Readings of {sa}",
         "sa": sa,
         "tab": "readings",
         "day": day,
@@ -106,3 +108,30 @@ def day_page(request: Request, sa_id: str, day: date) -> HttpResponse:
         "corrections": list(corrections.among(days)),
     }
     return render(request, "metering/day.html", context)
+
+
+class DownloadForm(forms.Form):
+    first_day = DateField(label="From")
+    last_day = DateField(label="Through")
+    hourly = forms.BooleanField(label="Add each hour's readings together", required=False)
+
+    def clean(self) -> dict[str, Any]:
+        data = self.cleaned_data
+        if data.get("last_day", date.max) < data.get("first_day", date.min):
+            self.add_error("last_day", "The last day comes before the first.")
+        return data
+
+
+@allow(CUSTOMERS)
+def own_readings(request: Request) -> HttpResponseBase:
+    days = MeterDay.visible_to(request.user)
+    known = days.aggregate(first_day=Min("day"), last_day=Max("day"))
+    form = DownloadForm(request.GET if "first_day" in request.GET else None, initial=known)
+    if form.is_valid():
+        first, last = form.cleaned_data["first_day"], form.cleaned_data["last_day"]
+        days = days.filter(day__range=(first, last))
+        if sa_ids := sorted(days.values_list("sa", flat=True).distinct()):
+            parts = exports.csv_parts(days, sa_ids, hourly=form.cleaned_data["hourly"])
+            return streamed(f"readings-{first}-to-{last}.csv", parts, "text/csv")
+        form.add_error(None, "None of your sites has a reading on those days.")
+    return render(request, "metering/own_readings.html", {"title": "Download readings", "form": form, **known})

@@ -12,11 +12,13 @@ from functools import partial
 from django.core.files.base import ContentFile
 
 from core import accounts, mail, uploads
+from core.dead_links import DeadLink
 from core.errors import Refusal
 from core.models import Mail, Role, User
 from core.rulebook import rulebook
 from enrollment import timeline
 from enrollment.models import (
+    CustomerContact,
     Departure,
     FactChange,
     Membership,
@@ -29,6 +31,7 @@ from enrollment.models import (
 )
 from enrollment.services import (
     agreements,
+    contacts,
     departures,
     facts,
     filing,
@@ -163,6 +166,22 @@ def pass_an_event_on(w, dice):
 
 
 @action("aggregator", dated_today=True)
+def pass_a_day_on(w, dice):
+    notice = one(dice, EventNotice.unscoped.all())
+    day = list(EventNotice.unscoped.filter(aggregator=notice.aggregator, event__day=notice.event.day))
+    event_notices.acknowledge_all(day, w.by)
+    event_notices.tell_customers(notice, w.by, day)
+
+
+@action("aggregator", dated_today=True)
+def keep_a_contact(w, dice):
+    held = one(dice, Membership.unscoped.all())
+    contact = CustomerContact(aggregator=held.aggregator, customer=held.sa.customer, name=dice.choice(["Desk", "Gate"]))
+    contacts.save(contact, w.by)
+    return lambda: contacts.remove(contact, w.by)
+
+
+@action("aggregator", dated_today=True)
 def publish_shares(w, dice):
     statement = one(dice, Statement.unscoped.exclude(revision=None))
     splitting.set_shares(statement.aggregator, {c.pk: Decimal(50) for c in (w.acme, w.oak, w.pine)}, w.by)
@@ -200,6 +219,24 @@ def sign_or_decline(w, dice):
 def withdraw(w, dice):
     departure = portfolio.withdraw(held_today(w, dice), "A. Customer", "Owner", w.by)
     return lambda: departures.void_departure(departure, WHY, w.by)
+
+
+@action("customer", dated_today=True)
+def withdraw_several(w, dice):
+    left = portfolio.withdraw_all([held_today(w, dice), held_today(w, dice)], "A. Customer", "Owner", w.by)
+    return lambda: [departures.void_departure(departure, WHY, w.by) for departure in left]
+
+
+@action("customer", dated_today=True)
+def ask_for_a_new_link(w, dice):
+    mail_with_link = one(dice, Mail.unscoped.filter(body__contains="/sign/"))
+    try:
+        signing.signing_for(mail_with_link.body.split("/")[-2], w.by)
+    except DeadLink as dead:
+        if not dead.renew:
+            raise
+        dead.renew()
+        assert Mail.unscoped.latest("pk").to == mail_with_link.to
 
 
 @action("customer", dated_today=True)
@@ -503,6 +540,12 @@ def void_an_event(w, dice):
     if event.start <= w.now:  # one that is yet to start needs its notice anew
         return lambda: events.correct(event, event.as_terms(), event.trigger, WHY, w.by)
     return None
+
+
+@action("correction")
+def void_a_day(w, dice):
+    events.void_day(day := one(dice, Event.unscoped.all()).day, WHY, w.by)
+    assert not Event.unscoped.filter(day=day, cancelled_at=None).exists()
 
 
 @action("correction")

@@ -23,8 +23,10 @@ from nominations.services.deadline import check_fixed_months
 from portal.program.exporting import export_program
 from portal.program.loading import files_of, load_program
 from reports.models import LineBaselines, Statement, StatementLine
+from reports.results import Results
 from reports.services import ledger, settling
 from tariff.months import DAY
+from tariff.performance import performance
 from tests.support.world import at, body
 
 ONCE_EVERY_EVENT_HAS_ENDED = at("2099-01-01 00:00")
@@ -117,6 +119,14 @@ def nothing_kept_is_stale(w, fresh):
         assert submission.as_terms() == standing.at(submission, w.now).nominations, f"{submission.month} is stale"
         kept = settling.refresh(submission.aggregator, submission.month, w.by).total
         assert kept == fresh.get((submission.aggregator.code, submission.month), 0), f"{submission.month} is stale"
+
+
+def results_are_those_of_today(w):
+    fixed = {submission.month for submission in _fixed()}
+    for statement, kept in Results(w.staff.user, w.by).months(fixed):
+        fresh, _ = performance(settling.compute(statement.aggregator, statement.month, w.now))
+        assert {day: each.result for day, each in kept.days.items()} == {d: e.result for d, e in fresh.days.items()}
+        assert (kept.if_met, kept.at_stake) == (fresh.if_met, fresh.at_stake)
 
 
 def the_ledger_balances(w):

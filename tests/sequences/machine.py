@@ -170,6 +170,7 @@ class Machine(RuleBasedStateMachine):
             invariants.nobody_is_paid_for_a_day_not_held(w)
             invariants.nobody_sees_a_day_not_held(w)
             invariants.nothing_kept_is_stale(w, self.amounts)
+            invariants.results_are_those_of_today(w)
             invariants.the_ledger_balances(w)
             if self.elsewhere:
                 invariants.the_export_loads_back(w, self.elsewhere)

@@ -8,8 +8,8 @@ from django.urls import URLResolver, get_resolver, reverse
 from core import accounts, api_tokens, jobs, uploads
 from core.actor import Actor
 from core.models import ApiToken, Invitation, Mail, Role
-from enrollment.models import Membership
-from enrollment.services import agreements, departures, register, review, signing
+from enrollment.models import CustomerContact, Membership
+from enrollment.services import agreements, contacts, departures, register, review, signing
 from metering.models import Mapping, ReadingImport
 from metering.readers.records import Choices
 from metering.services import jobs as reading_jobs
@@ -39,7 +39,13 @@ _CLOSED = "0100000099"
 _STATEMENT = ["ALDER", JULY, 1]
 _LINE = [*_STATEMENT, 2]
 ROUTES = {
-    **dict.fromkeys(["healthz", "readyz", "api:openapi-json", "api:openapi-view"], (ANYONE, [])),
+    **dict.fromkeys(["own-readings", "withdraw-several"], (OWNER | {"neighbour"}, [])),
+    "own-customers": (AGGREGATORS, []),
+    # The former aggregator once held Acme's store.
+    "own-customer": (ALDER | {"former"}, None),
+    "contact-new": ({"manager", "former"}, None),
+    **dict.fromkeys(["contact-edit", "contact-remove"], (MANAGER, None)),
+    **dict.fromkeys(["signed", "healthz", "readyz", "api:openapi-json", "api:openapi-view"], (ANYONE, [])),
     **dict.fromkeys(["join", "sign", "feed"], (ANYONE, None)),
     **dict.fromkeys(["demo-sign-in", "demo-clock", "demo-mailbox", "demo-files", "api:api-root"], (NOBODY, [])),
     **dict.fromkeys(
@@ -111,7 +117,7 @@ ROUTES = {
                 "readings-preview",
                 "reading-import",
             ],
-            *["reading-import-undo", "event-cancel", "event-trades", "other-event-remove"],
+            *["reading-import-undo", "event-cancel", "event-day-cancel", "event-trades", "other-event-remove"],
         ],
         (STAFF, None),
     ),
@@ -261,6 +267,9 @@ def furnish(world, text="Private words"):
     job = reading_jobs.preview_later(meter_file, Choices(), staff)
     program = jobs.enqueue(loading.load_job, text, staff, upload=meter_file.pk, dry_run=True)
     world.work()
+    contacts.save(
+        contact := CustomerContact(aggregator=world.alder, customer=world.acme, name=text, phone=text[:30]), by
+    )
     key, event, line = world.workspace(SEPTEMBER).groups[0].key, world.event, on_paper.lines.get()
     arguments = _mistakes(world, text) | {
         "join": [invitation.split("/")[-2]],
@@ -270,11 +279,21 @@ def furnish(world, text="Private words"):
         **dict.fromkeys(["job", "readings-preview"], (job.pk,)),
         "program-preview": [program.pk],
         "answer-report": [register.report_fact(world.membership(STORE).sa, text, by).pk],
-        "customer": [world.acme.pk],
+        **dict.fromkeys(["customer", "own-customer", "contact-new"], (world.acme.pk,)),
+        **dict.fromkeys(["contact-edit", "contact-remove"], (contact.pk,)),
         **dict.fromkeys(["approve", "reject"], (line.pk,)),
         **dict.fromkeys(["reading-import", "reading-import-undo"], (ReadingImport.unscoped.latest("pk").pk,)),
         **dict.fromkeys(
-            ["event", "event-sas", "event-cancel", "event-correct", "event-trades", "acknowledge", "tell-customers"],
+            [
+                "event",
+                "event-sas",
+                "event-cancel",
+                "event-correct",
+                "event-trades",
+                "acknowledge",
+                "tell-customers",
+                "event-day-cancel",
+            ],
             (event.pk,),
         ),
         "other-event-remove": [
