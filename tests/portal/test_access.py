@@ -116,7 +116,7 @@ def test_rows_have_no_unfiltered_default_and_pages_never_ask_for_one():
     assert [model for model in scoped if hasattr(model, "objects")] == []
     pages = [
         path
-        for pattern in ("*/views/*.py", "*/forms.py", "portal/api/*.py", "portal/todo.py", "portal/frame.py")
+        for pattern in ("*/views/*.py", "*/forms.py", "portal/api/*.py", "portal/todo/*.py", "portal/frame.py")
         for path in ROOT.glob(pattern)
     ]
     assert [

@@ -81,6 +81,7 @@ def test_every_page_works_out_of_the_season_and_on_its_first_and_last_days(settl
     expected = {
         "join",
         "sign",
+        "signed",
         "advice",
         "adjustment-advice",
         "group-advice",

@@ -1,4 +1,4 @@
-from tests.support.world import MILL, STORE, words
+from tests.support.world import MILL, PLANT, PUMP, STORE, words
 
 
 def test_one_box_finds_an_sa_a_customer_or_a_statement(settled):
@@ -32,3 +32,35 @@ def test_each_party_searches_its_own_part_of_the_audit_log(world):
         ("Notice signed" in words(visitor.open("audit-log", q=STORE)))
         for visitor in (world.viewer, world.owner, world.staff, world.rival, world.neighbour)
     ] == [True, True, True, False, False]
+
+
+def test_an_aggregators_home_has_the_estimate_the_last_event_and_the_costliest_sites(settled):
+    settled.travel("2015-07-20 09:00")
+    page = words(settled.viewer.open("home"))
+    assert "Delivered 160 of 200 kW: 80% It earned $1,711 of $3,600. That is after a penalty of $179" in page
+    assert "$2,491 of $4,380 at stake" in page
+    assert "Plant Delivered 70% of its expected kW over 1 event $1,615 Store" in page
+    assert "rule set" not in page.lower()
+
+
+def test_a_customers_home_answers_its_four_questions_in_order(settled):
+    contacts = {"contact_name": "Desk", "email": "a@example.com", "text_address": "b@example.com", "phone": "555-0100"}
+    settled.manager.send("aggregator-contacts", "ALDER", **contacts)
+    page = words(settled.owner.open("home"))
+    answers = [
+        "No need to cut power",
+        "You cut 160 of 200 kW: 80%",
+        "Nothing is published yet",
+        "Alder Co , Desk 555-0100",
+    ]
+    assert sorted(answers, key=page.index) == answers
+
+
+def test_the_staffs_checklist_says_how_far_readings_go_and_what_was_dropped(july):
+    assert "Readings are in through Jun 9, 2015 That leaves 21 days to load" in words(july.staff.open("home"))
+    july.load({STORE: 1, PLANT: 1, PUMP: 1}, "2015-06-30")
+    july.staff.agree("approval-void", july.membership(PLANT).pk, reason="Never signed.")
+    page = words(july.staff.open("home"))
+    assert "Readings stop earlier for 1 SA The rest are in through Jun 30, 2015" in page
+    assert "July 2015: 100 kW of Alder Co were dropped" in page
+    assert "Statements : done No month waits" in page
