@@ -1,11 +1,11 @@
-// Saves the draft one table row at a time, in the order typed. A row is unsaved until the server has what it now holds.
+// Saves the draft in the order typed, SAs that are due together in one request. A row is unsaved until the server has what it now holds.
 (() => {
   const IDLE_MS = 1200, GIVE_UP_MS = 60000, LONGEST_WAIT_MS = 8000;
   const status = document.getElementById("saving");
   if (!status) return;
   const page = status.dataset.state.split(":")[0];
-  const unsaved = new Map(); // each row's { due, refused, failures }
-  let sending = null, everSaved = false, timer, afterwards = null;
+  const unsaved = new Map(); // each row's { due, refused, failures, alone }
+  let sending = [], everSaved = false, timer, afterwards = null;
 
   const fields = (row) => [...row.querySelectorAll("[data-field]")];
   const valueOf = (field) => (field.type === "checkbox" ? field.checked : field.value);
@@ -42,10 +42,10 @@
     }
   }
 
-  async function post(row) {
-    const body = new URLSearchParams({ state: `${page}:${row.dataset.seen}` });
-    if (row.dataset.row) body.set("row", row.dataset.row);
-    for (const field of fields(row)) {
+  async function post(rows) {
+    const [row] = rows, body = new URLSearchParams({ state: `${page}:${row.dataset.seen}` });
+    for (const each of rows) if (each.dataset.row) body.append("row", each.dataset.row);
+    for (const field of rows.flatMap(fields)) {
       if (field.validity.badInput) return { status: 422, text: `${field.ariaLabel} is not a number.` };
       if (field.type !== "checkbox" || field.checked) body.set(field.name, field.value);
     }
@@ -61,22 +61,27 @@
   async function sendNext() {
     clearTimeout(timer);
     const waiting = [...unsaved].filter(([, edit]) => !edit.refused);
-    if (sending || !waiting.length) return;
+    if (sending.length || !waiting.length) return;
     const [row, edit] = waiting.find(([, { due }]) => due <= Date.now()) ?? [];
     if (!row) return (timer = setTimeout(sendNext, Math.min(...waiting.map(([, { due }]) => due)) - Date.now()));
-    sending = row;
-    const sent = snapshot(row), answer = await post(row), unchanged = snapshot(row) === sent;
-    sending = null;
+    const joins = ([other, its]) => other.dataset.row && other.dataset.seen === row.dataset.seen && !its.alone && its.due <= Date.now();
+    const batch = joins([row, edit]) ? waiting.filter(joins) : [[row, edit]];
+    sending = batch.map(([each]) => each);
+    const sent = sending.map(snapshot), answer = await post(sending);
+    const unchanged = sending.filter((each, at) => snapshot(each) === sent[at]);
+    sending = [];
     if (answer.saved) { // not just a 200, which a proxy's or a network's sign-in page may give
       everSaved = true;
-      edit.failures = 0;
-      if (unchanged) markSaved(row);
+      for (const [, its] of batch) its.failures = 0;
+      unchanged.forEach(markSaved);
       if (![...unsaved.values()].some((other) => other.refused || other.failures)) document.getElementById("trouble").hidden = true;
       redraw(answer.text);
     } else if (answer.status < 400 || answer.status >= 500) {
-      edit.due = Date.now() + Math.min(500 * 2 ** edit.failures++, LONGEST_WAIT_MS);
+      for (const [, its] of batch) its.due = Date.now() + Math.min(500 * 2 ** its.failures++, LONGEST_WAIT_MS);
       tellOfFailure(answer.status >= 500 ? answer.status : 0, answer.text);
-    } else if (unchanged) {
+    } else if (batch.length > 1) {
+      for (const [, its] of batch) its.alone = true; // to find which was refused, and save the rest
+    } else if (unchanged.length) {
       edit.refused = true;
       tellOfFailure(answer.status, answer.text);
     }
@@ -130,6 +135,7 @@
     sendNext();
   }
   for (const name of ["input", "change"]) document.addEventListener(name, typed);
+  document.addEventListener("pasted", () => saveNow());
 
   function saveNow(then = null) {
     for (const edit of unsaved.values()) Object.assign(edit, { due: 0, refused: false, failures: 0 });
@@ -140,7 +146,7 @@
 
   function undoTyping() {
     for (const [row, edit] of unsaved) {
-      if (row === sending) continue;
+      if (sending.includes(row)) continue;
       for (const field of fields(row)) {
         if (field.type === "checkbox") field.checked = field.defaultChecked;
         else field.value = field.options ? [...field.options].find((option) => option.defaultSelected)?.value ?? field.options[0].value : field.defaultValue;

@@ -20,7 +20,6 @@ from core.templatetags.figures import counted
 from core.web.access import AGGREGATORS, MANAGERS, Request, allow
 from core.web.downloads import table_download
 from core.web.forms import done, posted, whole_number
-from core.web.lists import PAGE_ROWS
 from core.web.refusals import back
 from core.web.uploads import UploadForm, chosen_upload, take_upload
 from enrollment.views.lookups import own_aggregator
@@ -30,6 +29,7 @@ from nominations.workspace import Workspace
 from tariff.exact import rounded
 from tariff.months import Month
 
+PAGE_ROWS = 100  # as long a column as can be pasted at once
 SORTS = {
     "site": lambda row: row.site_name.casefold(),
     "zone": lambda row: row.candidate.zone,
@@ -84,9 +84,9 @@ def workspace_page(request: Request, month: Month) -> HttpResponseBase:
         "title": f"Nominations for {month.label}",
         "filters": filters,
         "page": Paginator(rows, PAGE_ROWS).get_page(request.GET.get("page")),
+        "row_template": f"nominations/row_{'fields' if request.user.is_manager else 'values'}.html",
         "bulk": forms.BulkForm(None, workspace.rules),
         "only_rows": bool(request.htmx) and request.htmx.target == "rows",
-        "crumbs": [("Nominations", reverse("nominations"))],
     }
     return render(request, "nominations/workspace.html", context)
 

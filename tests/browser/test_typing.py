@@ -111,3 +111,48 @@ def test_a_filter_replaces_no_field_in_use_and_keeps_what_others_hold(draft):
     expect(page.get_by_label(f"Tick SA {sa_id}")).to_be_checked()
     draft.click("Set for the ticked")
     draft.sees("1 SA changed")
+
+
+def paste(tab, text):
+    tab.page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    tab.page.evaluate("(text) => navigator.clipboard.writeText(text)", text)
+    tab.page.keyboard.press("Control+v")
+
+
+def values(fields, count=3):
+    return [fields.nth(n).input_value() for n in range(count)]
+
+
+def test_sas_and_totals_are_in_view_together_and_arrows_move_as_in_a_spreadsheet(draft):
+    page, kws = draft.page, draft.page.get_by_label("Expected kW of SA")
+    for shown in (kws.nth(3), page.locator("#totals"), page.locator("#running-totals")):
+        expect(shown).to_be_in_viewport(ratio=1)
+    before = values(kws)
+    kws.first.click()
+    for key in ("ArrowDown", "4", "1", "Enter", "4", "2", "ArrowUp", "ArrowUp", "ArrowLeft"):
+        page.keyboard.press(key)
+    expect(page.get_by_label("Product of SA").first).to_be_focused()
+    expect(status(draft)).to_have_text("Saved.")
+    page.reload()
+    assert values(kws) == [before[0], "41", "42"]
+
+
+def test_a_pasted_column_is_stored_whole_or_not_at_all_and_can_be_undone(draft):
+    page, kws = draft.page, draft.page.get_by_label("Expected kW of SA")
+    before, third = values(kws), kws.nth(2).get_attribute("aria-label").split()[-1]
+    kws.first.focus()
+    for text, said in (("1\n2\n1,5\n", "Row 3 has “1,5”"), ("1\n" * 500, "You pasted 500 rows")):
+        paste(draft, text)
+        draft.sees(f"Nothing was pasted. {said}")
+        assert values(kws) == before
+    paste(draft, "11\r\n1,200.5 kW\r\n13\r\n")
+    expect(status(draft)).to_have_text("Saved.")
+    assert values(kws) == ["11", "1200.5", "13"]
+    draft.click("Undo the paste")
+    page.get_by_label("Product of SA").first.focus()
+    paste(draft, f"{int(third)}\t2-6\t77\tyes\n")
+    expect(status(draft)).to_have_text("Saved.")
+    page.reload()
+    assert values(kws) == [*before[:2], "77"]
+    expect(page.get_by_label(f"Product of SA {third}")).to_have_value("2-6")
+    expect(page.get_by_label(f"Day-of adjustment for SA {third}")).to_be_checked()

@@ -80,15 +80,15 @@ def test_a_colleagues_edit_is_never_silently_overwritten(metered):
 def test_bulk_edits_reach_the_ticked_or_all_that_match_across_pages(metered):
     extra = {
         metered.sa(f"02{n:08}", metered.oak, metered.alder, site_name="Well", load_zone="PGST").pk: 40
-        for n in range(60)
+        for n in range(110)
     }
     metered.load(extra, "2015-05-26", "2015-06-09")
-    assert "1–50 of 60" in words(metered.manager.open("workspace", JULY, q="well"))
-    assert "60 SAs changed" in words(
+    assert "1–100 of 110" in words(metered.manager.open("workspace", JULY, q="well"))
+    assert "110 SAs changed" in words(
         bulk(metered.manager, matching="q=well", nominate="yes", product="2-6", percent=25, day_of_adjustment="yes")
     )
     bulk(metered.manager, ticked=[STORE], nominate="yes", expected_kw=5)
-    assert groups(metered) == [("PGF1 day-ahead 1-4", 5, [STORE]), ("PGST day-ahead 2-6", 600, list(extra))]
+    assert groups(metered) == [("PGF1 day-ahead 1-4", 5, [STORE]), ("PGST day-ahead 2-6", 1100, list(extra))]
     assert "Tick some SAs first" in words(bulk(metered.manager, matching="group=gone", nominate="no"))
 
 
