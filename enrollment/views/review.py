@@ -1,6 +1,6 @@
 """The utility's review queue."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from django.core.paginator import Paginator
 from django.http import HttpResponse
@@ -9,12 +9,37 @@ from django.urls import reverse
 from django.views.decorators.http import require_POST
 
 from core.rulebook import rulebook
-from core.templatetags.figures import counted
+from core.templatetags.figures import counted, day
 from core.web.access import STAFF, Request, allow
 from core.web.forms import done, form_page, posted, whole_number
+from core.web.lists import PAGE_ROWS
 from enrollment.forms import ApprovalForm, ReasonForm
 from enrollment.models import NoticeLine, Signing
 from enrollment.services import review
+
+
+class Row(NamedTuple):
+    """`approve` is the button's label, if there is one. With `asks`, it leads to a form."""
+
+    review: review.Review
+    line: NoticeLine
+    other_name: str
+    approve: str
+    approve_url: str
+    asks: bool
+
+
+def _row(each: review.Review) -> Row:
+    line = each.line
+    label = "" if each.blockers else f"Schedule for {day(each.start)}" if each.scheduled else "Approve"
+    return Row(
+        each,
+        line,
+        line.notice.customer_name if line.notice.customer_name.lower() != line.sa.customer.name.lower() else "",
+        label,
+        reverse("approve", args=[line.pk]) + "?schedule=1" * each.scheduled,
+        each.unverified or bool(line.departure and line.signing.paper_id),
+    )
 
 
 @allow(STAFF)
@@ -22,13 +47,14 @@ def queue(request: Request) -> HttpResponse:
     book = rulebook()
     waiting = review.with_evidence(NoticeLine.visible_to(request.user).filter(status=NoticeLine.Status.IN_REVIEW))
     reviews = [review.review(line, book, request.actor) for line in waiting]
-    page = Paginator(reviews, 25).get_page(request.GET.get("page"))
+    reviews.sort(key=lambda each: not each.failed)
+    page = Paginator(list(map(_row, reviews)), PAGE_ROWS).get_page(request.GET.get("page"))
     passing = [str(each.line.pk) for each in reviews if not each.failed]
     context = {
         "title": "Review queue",
         "page": page,
         "passing": passing,
-        "sa_ids": [each.line.sa_id for each in page if not each.line.departure_id],
+        "sa_ids": [row.line.sa_id for row in page if not row.line.departure_id],
     }
     return render(request, "enrollment/review.html", context)
 

@@ -13,7 +13,7 @@ def test_an_addition_is_effective_on_the_pacific_date_of_approval(world, now, ef
     line = world.signed(world.alder, "add", SHED)
     world.travel(now)
     world.staff.send("approve", line.pk)
-    assert f"Shed Acme PGF1 {effective}" in words(world.manager.open("portfolio"))
+    assert f"Shed {SHED} Acme PGF1 In portfolio from {effective}" in words(world.manager.open("portfolio"))
     assert all(
         "is in the portfolio of Alder Co" in world.mail(who)[-1].body
         for who in ("viewer@example.com", world.acme.email)
@@ -34,9 +34,10 @@ def test_the_queue_is_oldest_first_with_every_check_and_the_baseline(metered):
     page = words(metered.staff.open("review"))
     assert page.index(BARN) < page.index("0100000007")
     assert "Rate passed Rate E-19 is commercial." in page
+    lacks = "No baseline yet, which is no bar to approval. It has 0 of the 10 similar days that a baseline needs."
     assert words(metered.staff.open("readiness", sa=[BARN, "0100000007"])) in (
-        "Ready Not ready It has 0 of the 10 similar days that a baseline needs.",
-        "Not ready It has 0 of the 10 similar days that a baseline needs. Ready",
+        f"Baseline ready {lacks}",
+        f"{lacks} Baseline ready",
     )
 
 
@@ -99,4 +100,14 @@ def test_an_approval_is_scheduled_for_the_day_after_the_other_membership(world):
     assert "not free to join until July 1, 2015" in words(world.staff.send("approve", line.pk))
     world.staff.send(f"/review/{line.pk}/approve/?schedule=1")
     assert (world.membership(MILL).aggregator, world.membership(MILL).approved_on) == (world.alder, date(2015, 7, 1))
-    assert "Jul 1, 2015 — Scheduled" in words(world.manager.open("portfolio"))
+    assert "Scheduled from Jul 1, 2015" in words(world.manager.open("portfolio"))
+
+
+def test_the_queue_puts_failures_first_and_gives_each_signers_address(world):
+    world.signed(world.alder, "add", BARN)
+    world.travel("2015-06-10 11:00")
+    world.sa("0100000007", world.acme, net_metering=True)
+    notice = world.file(world.alder, "add", "0100000007")
+    world.owner.send("signing", notice.signings.get().pk, name="A. Customer", title="Owner")
+    page = words(world.staff.open("review"))
+    assert page.index("owner@example.com Failed a check") < page.index("contact.oak@example.com Passed")
