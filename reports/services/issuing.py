@@ -16,7 +16,6 @@ from enrollment.models import Aggregator
 from nominations.services.deadline import check_fixed_months
 from reports.models import PublishedPart, Statement
 from reports.services import ledger, revisions, settling
-from reports.working import settlement_of
 from tariff.months import Month, spoken
 
 
@@ -71,7 +70,7 @@ def issue(
 def _issue(statement: Statement, issued: Statement | None, provisional_reason: str, by: Actor) -> Statement:
     statement.revision = (issued.revision or 0) + 1 if issued else 1
     statement.difference = statement.total - (issued.total if issued else Decimal(0))
-    statement.causes = revisions.causes(settlement_of(issued), settlement_of(statement)) if issued else []
+    statement.causes = revisions.since(issued, statement) if issued else []
     statement.issued_at, statement.issued_by = by.now, str(by)
     statement.provisional_reason = provisional_reason if statement.flags else ""
     statement.save()

@@ -1,5 +1,6 @@
 """Staff close a month."""
 
+from fractions import Fraction
 from itertools import islice
 from typing import Any
 
@@ -8,11 +9,17 @@ from django.http import HttpResponse
 from django.shortcuts import redirect
 
 from core import inputs
+from core.templatetags.figures import counted, money
 from core.web.access import STAFF, Request, allow
 from core.web.forms import form_page, posted, reason_field
+from metering.market_prices import market_prices
+from nominations.event_days import days_of
+from nominations.models import Event
 from nominations.services.deadline import check_fixed_months
 from reports import missing
-from reports.services import issuing, settling
+from reports.results import Results
+from reports.services import issuing, revisions, settling
+from reports.views.events import DayRow, day_rows
 from tariff.months import Month
 
 MOST_LACKS_SHOWN = 200
@@ -26,10 +33,28 @@ class IssueForm(forms.Form):
     )
 
 
+def _days(request: Request, month: Month) -> list[tuple[DayRow, Fraction | None, str]]:
+    """Each with its gas price and the range of its ex-post prices."""
+    days, prices, found = (
+        days_of(Event.visible_to(request.user).filter(month=month, cancelled_at=None)),
+        market_prices(month),
+        [],
+    )
+    for row in day_rows(Results(request.user, request.actor), days):
+        day, hours = row.event_day.day, [hour for span in row.event_day.spans for hour in span]
+        known = sorted(
+            prices.ex_post_usd_per_mwh[day, hour] for hour in hours if (day, hour) in prices.ex_post_usd_per_mwh
+        )
+        said = [" to ".join(dict.fromkeys(map(money, known[:1] + known[-1:])))] if known else []
+        lacking = [f"{counted(len(hours) - len(known), 'hour')} missing"] if len(known) < len(hours) else []
+        found.append((row, prices.gas_usd_per_mmbtu.get(day), ", ".join(said + lacking)))
+    return found
+
+
 @allow(STAFF)
 def close_month(request: Request, month: Month) -> HttpResponse:
     check_fixed_months(request.actor)
-    version, rows = inputs.version(), []
+    version, rows = inputs.version(), list[dict[str, Any]]()
     for aggregator in settling.aggregators_in(month):
         if settling.can_settle(aggregator, month, request.now):
             statement, issued = (
@@ -60,6 +85,13 @@ def close_month(request: Request, month: Month) -> HttpResponse:
         button=f"Issue {len(due)} statement{'s' * (len(due) != 1)}",
         template="reports/close_month.html",
         month=month,
+        neighbours=[(f"‹ {(month - 1).label}", month - 1), (f"{(month + 1).label} ›", month + 1)],
+        days=_days(request, month),
+        changes=[
+            (row["issued"], revisions.since(row["issued"], row["statement"]))
+            for row in rows
+            if row["news"] and row["issued"]
+        ],
         rows=rows,
         lacks=list(lacks)[:MOST_LACKS_SHOWN],
         due=due,

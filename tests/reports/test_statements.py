@@ -93,7 +93,7 @@ def test_a_provisional_statement_takes_a_recorded_decision_and_later_becomes_fin
     settled.staff.agree("day-prices", EVENT_DAY, gas="4", hour_14="100", hour_15="100", reason="It came.")
     final = settled.issue()
     assert (final.revision, final.status, final.difference) == (2, "Issued", Decimal("-1.60"))
-    assert "the ex-post price for Jul 15, 2015 15:00 changed" in final.causes[0]
+    assert "the ex-post price for Jul 15, 2015 15:00 went from none to $100" in final.causes[0]
 
 
 def test_what_is_issued_is_what_staff_reviewed(settled):
@@ -117,7 +117,8 @@ def test_a_correction_makes_a_revision_with_its_difference_and_cause_and_the_fir
         ("BIRCH", 1, "1444.80", "1444.80"),
     ]
     assert second.causes == [
-        f"PGF1 day-of 1-4, from $1,711.10 to $3,684.50: the readings of SA {PLANT} on Jul 15, 2015 changed."
+        "PGF1 day-of 1-4, from $1,711.10 to $3,684.50:"
+        f" on Jul 15, 2015 the load of Plant (SA {PLANT}) went from 530 kW to 480 kW."
     ]
     assert "Revision 2 has replaced this one" in words(settled.viewer.open(first.get_absolute_url()))
     old_readings = words(settled.viewer.open("sa-day", PLANT, EVENT_DAY, as_of=first.inputs_version))
@@ -165,8 +166,9 @@ def test_each_step_down_shows_its_formula_and_its_sheet(settled):
 def test_the_customer_sees_its_own_chart_and_nothing_of_the_group_or_the_money(settled):
     settled.issue()
     page = settled.owner.open("sa-event", STORE, EVENT_DAY)
-    names = [trace.name for trace in page.context["chart"].figure.data]
-    assert {"Baseline", "Adjusted baseline", "Load", "Target: a drop of 100 kW", "Similar days"} <= set(names)
+    names = {label.text for label in page.context["chart"].figure.layout.annotations}
+    assert names == {f"<b>{name}</b>" for name in ("Before adjustment", "Baseline", "Load", "Target", "Similar days")}
+    assert "It cut 90 of 100 kW: 90% Nearly met it" in words(page)
     assert "14:00 400.000 440.000 320.000 340.000" in words(page)
     assert not any(secret in page.content.decode() for secret in ("$", PLANT, "PGF1 day-of", "/statements/"))
 
@@ -174,8 +176,7 @@ def test_the_customer_sees_its_own_chart_and_nothing_of_the_group_or_the_money(s
 def test_performance_puts_the_worst_first_with_what_it_cost(settled):
     page = words(settled.viewer.open(settled.issue().url("statement-performance")))
     assert (
-        f"{PLANT} PGF1 day-of 1-4 100 70.000 60.000 $1,614.60 {STORE} PGF1 day-of 1-4 100 90.000 40.000 $1,082.80"
-        in page
+        f"Plant {PLANT} PGF1 day-of 1-4 100 70 60 $1,614.60 Store {STORE} PGF1 day-of 1-4 100 90 40 $1,082.80" in page
     )
     assert "Jul 15, 2015 15:00 0.5000 −0.1000" in page
 
