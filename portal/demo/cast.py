@@ -23,6 +23,7 @@ _TRADES = (
     ("Plastics", "plant", "Line"),
 )
 _PLACES = ("Valley", "Harbor", "Mesa", "Orchard", "Summit", "Delta", "Canyon", "Meadow", "Lakeside", "Ridge", "Prairie")
+_QUARTERS = ("North", "South", "East", "West", "Central")
 _ZONES = {
     "PGF1": ("Fresno", "NP15"),
     "PGEB": ("Concord", "NP15"),
@@ -83,7 +84,7 @@ def sites() -> list[Site]:
                 "customer": f"{place} Example {trade}",
                 "contact_name": "Facilities desk",
                 "contact_email": f"{place}.{trade}@example.com".lower().replace(" ", "") if number else CUSTOMER,
-                "site_name": f"{city} {noun} {index + 1}",
+                "site_name": f"{place} {_QUARTERS[index]} {noun}",
                 "meter_number": f"M{dice.randrange(10**6, 10**7)}",
                 "address": f"{dice.randrange(10, 900)} Example Road",
                 "city": city,

@@ -92,6 +92,7 @@ def _enroll(day: date) -> None:
         contacts = {
             "contact_name": "Dispatch desk",
             "email": f"dispatch.{code.lower()}@example.com",
+            "phone": f"(559) 555-01{len(code) + ord(code[0]):02}",
             "text_address": f"{code.lower()}@text.example.com",
         }
         agreements.execute(agreements.add_aggregator(by, code=code, name=cast.AGGREGATORS[code], **contacts), by)  # type: ignore[arg-type]
@@ -102,18 +103,19 @@ def _enroll(day: date) -> None:
 
 
 def _correct_june(day: date) -> None:
-    """Late readings arrive, so that there is a revision to look at. Then a customer's part is published."""
+    """Late readings arrive, so that there is a revision to look at. Then customers' parts are published."""
     own, june = Aggregator.unscoped.get(code=cast.OWN), Month(day.year, 6)
     sa_ids, by = [site.sa_id for site in cast.sites() if site.aggregator == cast.OWN], program.utility(day)
     content = loads.readings_csv(sa_ids, june.first_day + 14 * DAY, (june + 1).last_day, gaps=False)
     importing.import_readings([Source.of_bytes("late-readings.csv", content)], Choices(), by)
     for month in (june, june + 1):
         issuing.issue(month, by, provisional_reason=program.LATE_METER)
-    statement = settling.last_issued(own, june)
-    assert statement
     by = program.manager(cast.OWN, day)
-    splitting.set_shares(own, {part.customer_id: Decimal(70) for part in splitting.parts(statement)}, by)
-    splitting.publish(statement, by)
+    for month in (june, june + 1):
+        statement = settling.last_issued(own, month)
+        assert statement
+        splitting.set_shares(own, {part.customer_id: Decimal(70) for part in splitting.parts(statement)}, by)
+        splitting.publish(statement, by)
 
 
 def _leave_work(today: date) -> None:
@@ -134,5 +136,6 @@ def _leave_work(today: date) -> None:
     workspace = Workspace(own, Month.of(today) + 1, by.now)
     assert workspace.previous
     drafts.copy_from(workspace, workspace.previous, drafts.Page("demo", 0), by)
-    if not Event.unscoped.filter(day__gt=today).exists():
-        program.call_events(today + DAY, terms.Option.DAY_AHEAD, program.utility(today, 8), visitor_acknowledges=True)
+    if not Event.unscoped.filter(day=today).exists():
+        program.call_events(today, terms.Option.DAY_AHEAD, program.utility(today - DAY, 14), visitor_acknowledges=True)
+        program.call_events(today, terms.Option.DAY_OF, program.utility(today, 8), visitor_acknowledges=True)

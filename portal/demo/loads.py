@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from metering.clocks import DAY_MINUTES, clock_of, day_bounds
 from metering.exports import stamp
-from nominations.models import Member
+from nominations.models import Event, Member
 from portal.demo import cast
 from tariff.calendars import is_weekend
 from tariff.months import DAY
@@ -52,8 +52,11 @@ def _events(first_day: date, last_day: date) -> dict[tuple[str, date], list[tupl
     return hours
 
 
-def _day_kw(site: cast.Site, day: date, events: Sequence[tuple[int, int]]) -> tuple[Floats, slice]:
-    """The load in each quarter hour of the clock, and those that the meter failed to send."""
+def _day_kw(site: cast.Site, day: date, events: Sequence[tuple[int, int]], bad_day: bool) -> tuple[Floats, slice]:
+    """The load in each quarter hour of the clock, and those that the meter failed to send.
+
+    On the `bad_day` the visitor's aggregator fails to reach half of its sites.
+    """
     dice = np.random.default_rng([cast.SEED, int(site.sa_id), day.toordinal()])
     level = 1 + _WEATHER_SHARE[site.kind] * heat(day) + dice.normal(0, 0.02)
     morning = 1 + (dice.normal(0, 0.14) if site.kind == "plant" else 0) * _plateau(
@@ -61,7 +64,9 @@ def _day_kw(site: cast.Site, day: date, events: Sequence[tuple[int, int]]) -> tu
     )  # an early shift that comes and goes
     kw = site.peak_kw * _SHAPES[site.kind][is_weekend(day)] * level * morning * dice.normal(1, 0.02, 96)
     lost = slice(start := dice.integers(90), start + dice.integers(2, 30)) if dice.random() < 0.006 else slice(0)
-    for first, end in events:
+    if events and day.month == 8:  # so that the result that a visitor sees first is whole
+        lost = slice(0)
+    for first, end in () if bad_day and site.aggregator == cast.OWN and dice.random() < 0.5 else events:
         kw[first * 4 : end * 4] -= site.expected_kw * site.follows_through * dice.normal(1, 0.1)
         kw[end * 4 : end * 4 + 6] += site.expected_kw * 0.12
     return np.maximum(kw, 0.01 * site.peak_kw), lost
@@ -70,12 +75,14 @@ def _day_kw(site: cast.Site, day: date, events: Sequence[tuple[int, int]]) -> tu
 def readings_csv(sa_ids: Sequence[str], first_day: date, last_day: date, *, gaps: bool) -> bytes:
     """The same SA and day always get the same load, so that a file without gaps only fills them."""
     events, frames = _events(first_day, last_day), []
+    in_july = Event.unscoped.filter(day__year=last_day.year, day__month=7, cancelled_at=None)
+    bad_days = in_july.order_by("day").values_list("day", flat=True).distinct()[1:2]
     for day in (first_day + i * DAY for i in range((last_day - first_day).days + 1)):
         instants = np.arange(*day_bounds(day), 15)
         slots = clock_of().wall(instants) % DAY_MINUTES // 15
         kwh = np.empty((len(sa_ids), 96))
         for row, sa_id in enumerate(sa_ids):
-            kw, lost = _day_kw(cast.site_of(sa_id), day, events.get((sa_id, day), ()))
+            kw, lost = _day_kw(cast.site_of(sa_id), day, events.get((sa_id, day), ()), day in bad_days)
             kwh[row] = kw / 4
             kwh[row, lost if gaps else slice(0)] = np.nan
         rows, columns = np.divmod(np.arange(len(sa_ids) * len(slots)), len(slots))

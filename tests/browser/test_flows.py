@@ -21,7 +21,7 @@ def test_an_aggregator_follows_a_total_down_to_a_reading_and_passes_on_shares(ta
     tab.sees("Each hour's value")
     tab.click(re.compile(r"^\d\d:00"))
     tab.sees("Ratio r")
-    tab.click(re.compile(r"^\d{10}$"))
+    tab.main.locator("td.site a").first.click()
     tab.sees("Skipped: Weekend")
     load = tab.row("Load on the event day").locator("td").last.inner_text()
     tab.click("Load on the event day")
@@ -33,7 +33,7 @@ def test_an_aggregator_follows_a_total_down_to_a_reading_and_passes_on_shares(ta
     tab.fill(Share_of_Valley_Example_Cold=80)
     tab.click("Save the shares")
     part = tab.row("Valley Example Cold").locator("td").nth(4).inner_text()
-    tab.click("Publish each customer")
+    tab.click(re.compile("^Publish"))
     tab.be("Customer")
     expect(tab.row(re.compile(r"July \d{4}"))).to_contain_text(part)
 
@@ -187,4 +187,6 @@ def test_staff_run_a_month_from_an_empty_portal_without_a_shell(open_tab, tmp_pa
     tab.click("Back to the month")
     tab.click("Elm Example Co")
     tab.sees("Statement, revision 2")
-    expect(tab.main.locator("section").last).to_contain_text(f"the readings of SA {SPARE[0].sa_id}")
+    expect(tab.main.locator("section").last).to_contain_text(
+        f"the load of {SPARE[0].facts['site_name']} (SA {SPARE[0].sa_id}) went from"
+    )

@@ -34,7 +34,7 @@ def add_sa(tab, site, action="Added to the portfolio"):
 def review(tab, site, button):
     tab.be("Utility")
     tab.menu("Review queue")
-    tab.click(button, tab.main.locator("section").filter(has_text=site.sa_id))
+    tab.click(button, tab.row(site.sa_id))
 
 
 def test_enroll_nominate_call_settle_and_see_the_charts(tab, tmp_path):
@@ -48,7 +48,7 @@ def test_enroll_nominate_call_settle_and_see_the_charts(tab, tmp_path):
     tab.menu("Portfolio")
     tab.fill(Search=NEW.sa_id)
     expect(tab.main.locator("tbody tr")).to_have_count(1)
-    expect(tab.row(NEW.sa_id)).to_contain_text(re.compile(r"Aug \d+, \d{4}.*In portfolio\s*Ready", re.DOTALL))
+    expect(tab.row(NEW.sa_id)).to_contain_text(re.compile(r"In portfolio\s+from Aug \d+, \d{4}\s*\d+"))
 
     tab.menu("Home")
     tab.click("Open the draft")
@@ -84,7 +84,7 @@ def test_enroll_nominate_call_settle_and_see_the_charts(tab, tmp_path):
     tab.click("Call the event and send notices")
     event = tab.page.url.removeprefix(tab.address)
     tab.be("Aggregator")
-    tab.click("Acknowledge Day-of 4-8")
+    tab.click("Acknowledge")
     tab.go(event)
     tab.sees(f"Acknowledged by {cast.MANAGER}")
     while "Ended" not in tab.main.locator("h1").inner_text():
@@ -105,18 +105,18 @@ def test_enroll_nominate_call_settle_and_see_the_charts(tab, tmp_path):
 
     tab.be("Aggregator")
     tab.go(event)
-    tab.click("Chart and delivery")
-    tab.sees_chart("Baseline", "Adjusted baseline", "Load", "a drop of 40 kW")
+    tab.sees_chart("Baseline", "Load", "Target")
+    tab.click(group)
+    tab.sees_chart("Baseline", "Before adjustment", "Load", "Target")
     expect(tab.row(NEW.sa_id)).to_contain_text("1.000")
-    tab.click(NEW.sa_id)
-    tab.sees_chart("Similar days", "Adjusted baseline")
+    tab.click(NEW.facts["site_name"])
+    tab.sees_chart("Similar days", "Before adjustment")
     tab.click(f"ALDER, September {year}")
     tab.sees(group)
     statement = tab.page.url
 
     tab.be("Customer")
-    tab.main.locator("li").filter(has_text="Ended").first.get_by_role("link").click()
-    tab.click("See how it did")
+    tab.click("Valley North Warehouse", tab.main.locator("section").filter(has_text="How you did"))
     tab.sees_chart("Baseline", "Load")
     assert tab.page.request.get(statement).status == 403
 
