@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from django.urls import reverse
 
-from core.templatetags.figures import day, hour
+from core.templatetags.figures import day, hour, named
 from reports.models import Statement
+from reports.services.revisions import site_names
 from reports.working import baselines_of, line_of
 from tariff.baseline import Adjusted
 from tariff.results import Flag
@@ -20,6 +21,7 @@ class Lack(NamedTuple):
 
 
 def lacks(statement: Statement) -> Iterator[Lack]:
+    sites = site_names(statement.month, statement.aggregator) if statement.flags else {}
     for stored in statement.lines.exclude(flags=[]) if statement.flags else ():
         line = line_of(stored)
         for each in line.hours:
@@ -34,4 +36,7 @@ def lacks(statement: Statement) -> Iterator[Lack]:
                 (group.adjusted == Adjusted.READINGS_MISSING, "adjustment-hour readings"),
             ):
                 for sa_id in (line.nomination.members[row].sa_id for row in np.flatnonzero(lacking)):
-                    yield Lack(f"{day(event.day)}: {what} of SA {sa_id}", stored.url("statement-sa", event.day, sa_id))
+                    yield Lack(
+                        f"{day(event.day)}: {what} of {named(sites.get(sa_id, ''), sa_id)}",
+                        stored.url("statement-sa", event.day, sa_id),
+                    )

@@ -102,6 +102,10 @@ def time_left(deadline: datetime, now: datetime) -> str:
     return ", ".join(counted(*part) for part in parts if part[0]) or "under a minute"
 
 
+def named(site: str, sa_id: str) -> str:
+    return f"{site} (SA {sa_id})" if site else f"SA {sa_id}"
+
+
 @register.filter
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -8,6 +8,7 @@ from django.urls import reverse
 
 from core.fields import MonthField
 from core.models import Scoped, User
+from core.templatetags.figures import named
 from enrollment.models.facts import FactChange
 from enrollment.models.parties import Customer
 from enrollment.models.portfolio import Membership
@@ -58,7 +59,7 @@ class ServiceAgreement(Scoped):
     last_row = models.CharField(max_length=64, blank=True)  # the digest of what a register file last said of it
 
     def __str__(self) -> str:
-        return f"{self.site_name} (SA {self.sa_id})" if self.site_name else f"SA {self.sa_id}"
+        return named(self.site_name, self.sa_id)
 
     def get_absolute_url(self) -> str:
         return reverse("sa", args=[self.sa_id])

@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from core.templatetags import figures
 from core.templatetags.figures import counted, day, hour, kwh, money, number, places
 from enrollment import timeline
 from enrollment.models import Aggregator
@@ -24,7 +25,7 @@ def causes(before: Settlement, after: Settlement, sites: Mapping[str, str] | Non
     old, new = ({line.nomination.name: line for line in settlement.lines} for settlement in (before, after))
 
     def named(sa_id: str) -> str:
-        return f"{site} (SA {sa_id})" if (site := (sites or {}).get(sa_id)) else f"SA {sa_id}"
+        return figures.named((sites or {}).get(sa_id, ""), sa_id)
 
     said, pooled = [], []
     for name in sorted(old.keys() | new.keys()):
@@ -152,10 +153,10 @@ def _prices(old: Line, new: Line) -> Iterator[str]:
 
 
 def since(issued: Statement, statement: Statement) -> list[str]:
-    return causes(settlement_of(issued), settlement_of(statement), _site_names(issued.month, issued.aggregator))
+    return causes(settlement_of(issued), settlement_of(statement), site_names(issued.month, issued.aggregator))
 
 
-def _site_names(month: Month, aggregator: Aggregator) -> dict[str, str]:
+def site_names(month: Month, aggregator: Aggregator) -> dict[str, str]:
     """As they were when the month began, and so while the aggregator held them."""
     named = Member.unscoped.filter(submission__aggregator=aggregator, submission__month=month)
     then = timeline.changed_on(month.first_day, ["site_name"])
