@@ -17,6 +17,7 @@ from core.models import Party
 from enrollment.models import ServiceAgreement
 from nominations.models import Nomination
 from nominations.services import event_notices
+from tests.support.paths import ROOT
 from tests.support.pdfs import text_of
 from tests.support.routes import ROUTES, furnish
 from tests.support.world import EVENT_DAY, Visitor, body
@@ -146,3 +147,8 @@ def test_no_page_of_an_aggregator_asks_more_of_the_database_as_its_portfolio_gro
     metered.travel("2015-06-10 10:00")
     paths = live(30)
     assert counts() == few
+
+
+def test_no_template_has_a_line_too_long_to_read():
+    lines = ((path.name, line) for path in ROOT.glob("templates/**/*.html") for line in path.read_text().splitlines())
+    assert [name for name, line in lines if len(line) > 160] == []
