@@ -72,7 +72,7 @@ def nearness(pool: Pool) -> list[str]:
     if above := pool.above:
         gain = f", worth {money(above.dollars, 0)} more" if above.dollars > 0 else ""
         sides.append((above.kw, f"Another {whole(ceil(above.kw))} kW would have reached {percent(above.ratio)}{gain}."))
-    if (below := pool.below) and below.dollars < 0:
+    if (below := pool.below) and below.dollars < 0 < below.ratio:
         loss = f"below which it would lose {money(-below.dollars, 0)} or more"
         sides.append((below.kw, f"It was {whole(floor(below.kw))} kW clear of {percent(below.ratio)}, {loss}."))
     return [*said, *(words for _, words in sorted(sides))]

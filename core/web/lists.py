@@ -105,14 +105,16 @@ def whole_column(*args: Any, **kwargs: Any) -> Shown:
 class SiteColumn(tables.Column):
     """A row's `site` over its `sa_id`. The download has those two as columns of their own, which are not visible."""
 
-    def __init__(self, url: Callable[[Any], str] | None = None, **kwargs: Any) -> None:
-        options = {"accessor": "sa_id", "order_by": "site", "attrs": {"td": {"class": "site"}}}
+    def __init__(self, url: Callable[[Any], str] | None = None, site: str = "site", **kwargs: Any) -> None:
+        options = {"accessor": "sa_id", "order_by": (site, "sa_id"), "attrs": {"td": {"class": "site"}}}
         super().__init__("Site", exclude_from_export=True, **options | kwargs)
+        self.site = site
         self.url = url or (lambda record: reverse("sa", args=[record.sa_id]))
 
     def render(self, record: Any) -> str:
-        number = format_html(' <span class="note">{}</span>', record.sa_id) if record.site else ""
-        return format_html('<a href="{}">{}</a>{}', self.url(record), record.site or record.sa_id, number)
+        site = getattr(record, self.site)
+        number = format_html(' <span class="note">{}</span>', record.sa_id) if site else ""
+        return format_html('<a href="{}">{}</a>{}', self.url(record), site or record.sa_id, number)
 
 
 def money_column(*args: Any, **kwargs: Any) -> Shown:

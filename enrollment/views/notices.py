@@ -33,6 +33,7 @@ class LineTable(tables.Table):
     aggregator = tables.Column("Aggregator", accessor="aggregator__code")
     customer = tables.Column("Customer", accessor="notice__customer_name")
     action = tables.Column("Action")
+    site_name = tables.Column("Site", exclude_from_export=True)
     sa_id = tables.Column("SA number", order_by="sa")
     status = tables.Column("Status")
     outcome = tables.Column("Outcome", orderable=False)

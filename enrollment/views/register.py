@@ -17,7 +17,7 @@ from core.rulebook import rulebook
 from core.web.access import STAFF, Request, allow
 from core.web.downloads import table_download
 from core.web.forms import chosen_month, done, form_page, posted
-from core.web.lists import NUMERIC, Search, choice_filter, list_page
+from core.web.lists import NUMERIC, Search, SiteColumn, choice_filter, list_page
 from core.web.uploads import upload_page
 from enrollment import columns, forms
 from enrollment.models import Customer, Membership, NoticeLine, ServiceAgreement, Signing, Zone, ZoneChange
@@ -30,8 +30,9 @@ from tariff.terms import ServiceType, ZoneKind
 
 
 class RegisterTable(tables.Table):
-    sa_id = tables.Column("SA number", linkify=True)
-    site_name = tables.Column("Site")
+    named = SiteColumn(site="site_name")
+    sa_id = tables.Column("SA number", visible=False)
+    site_name = tables.Column("Site", visible=False)
     customer = tables.Column(
         accessor="customer__name", verbose_name="Customer", linkify=("customer", [tables.A("customer_id")])
     )

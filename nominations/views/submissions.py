@@ -15,7 +15,7 @@ from django.urls import reverse
 from core.rulebook import rulebook
 from core.web.access import AGGREGATORS, STAFF, Request, allow
 from core.web.forms import chosen_month, done, form_page, posted
-from core.web.lists import Search, Shown, choice_filter, list_page, number_column
+from core.web.lists import Search, Shown, SiteColumn, choice_filter, list_page, number_column
 from enrollment import timeline
 from enrollment.forms import zone_choices
 from enrollment.views.lookups import AggregatorFilter
@@ -138,8 +138,9 @@ def set_cap(request: Request, month: Month) -> HttpResponse:
 
 
 class MemberTable(tables.Table):
-    sa_id = tables.Column("SA number", order_by="sa", linkify=("sa", [tables.A("sa_id")]))
-    site = tables.Column("Site")
+    named = SiteColumn()
+    sa_id = tables.Column("SA number", order_by="sa", visible=False)
+    site = tables.Column("Site", visible=False)
     nomination = tables.Column("Nomination", accessor="nomination__name")
     expected_kw = number_column("Expected kW")
     day_of_adjustment = Shown(lambda elected: "Yes" if elected else "No", "Day-of adjustment")

@@ -58,9 +58,8 @@ def payment_curve(rules: RuleSet, lines: Sequence[Line]) -> Chart:
         hovermode="closest",
         showlegend=False,
         annotations=[
-            label("The tariff's bands", float(x[-3] or 0), float(y[-3] or 0), BLUE, "above")
-            | {"xanchor": "left", "yshift": 30},
-            label("Event hours", float(lowest.ratio), float(lowest.multiplier), ORANGE, "below") | {"yshift": -8},
+            label("The tariff's bands", float(x[1] or 0), float(y[1] or 0), BLUE) | {"xanchor": "right"},
+            label("Event hours", float(lowest.ratio), float(lowest.multiplier), ORANGE, "right") | {"xshift": 8},
         ],
     )
     rows = [(name, places(each.ratio, 4), places(each.multiplier, 4)) for name, each in zip(labels, hours, strict=True)]

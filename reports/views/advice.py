@@ -14,7 +14,7 @@ from django.views.decorators.http import require_POST
 from core.templatetags import figures
 from core.web.access import AGGREGATORS, MANAGERS, Request, allow
 from core.web.forms import done
-from core.web.lists import NUMERIC, Shown, list_page
+from core.web.lists import NUMERIC, Shown, SiteColumn, list_page
 from nominations.services import drafts
 from nominations.views.workspace import page_state, posted_page, workspace_of
 from nominations.workspace import Workspace
@@ -100,8 +100,9 @@ class _Percent(Shown):
 
 
 class TrialTable(tables.Table):
-    sa_id = tables.Column("SA number", linkify=("sa-load", [tables.A("sa_id")]))
-    site = tables.Column()
+    named = SiteColumn(lambda row: reverse("sa-load", args=[row.sa_id]))
+    sa_id = tables.Column("SA number", visible=False)
+    site = tables.Column(visible=False)
     days = tables.Column("Days tried", accessor="trial__days", attrs=NUMERIC, orderable=False)
     plain_error = _Percent("Error, unadjusted", "trial__unadjusted__error")
     error = _Percent("Error, adjusted", "trial__adjusted__error")

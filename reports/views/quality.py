@@ -1,20 +1,25 @@
+from types import SimpleNamespace
+
 import django_tables2 as tables
 from django import forms
 from django.http.response import HttpResponseBase
+from django.urls import reverse
 
 from core.tables.times import parse_date
 from core.templatetags import figures
 from core.web.access import AGGREGATORS, STAFF, Request, allow
 from core.web.forms import DateField, chosen
-from core.web.lists import day_column, list_page
+from core.web.lists import SiteColumn, day_column, list_page
 from metering.quality import FLAT, GAP, SPIKE
 from reports import data_quality
+from reports.views.working import site_names
 from tariff.months import DAY
 
 
 class TroubleTable(tables.Table):
     threatens = tables.Column("Threatens", orderable=False)
-    sa_id = tables.Column("SA number", linkify=("sa-day", [tables.A("sa_id"), tables.A("first_day")]))
+    named = SiteColumn(lambda row: reverse("sa-day", args=[row.sa_id, row.first_day]))
+    sa_id = tables.Column("SA number", visible=False)
     kind = tables.Column("Finding")
     first_day = day_column("From")
     last_day = day_column("To")
@@ -22,7 +27,7 @@ class TroubleTable(tables.Table):
 
 
 class QualityFilters(forms.Form):
-    q = forms.CharField(label="SA number", required=False, widget=forms.TextInput({"type": "search"}))
+    q = forms.CharField(label="Site or SA number", required=False, widget=forms.TextInput({"type": "search"}))
     kind = forms.ChoiceField(
         label="Finding", choices=[("", "All"), *((kind, kind) for kind in (GAP, FLAT, SPIKE))], required=False
     )
@@ -33,12 +38,14 @@ class QualityFilters(forms.Form):
 def quality_list(request: Request) -> HttpResponseBase:
     last_day = chosen(request, "until", parse_date, request.today - DAY)
     found = data_quality.troubles(request.user, last_day)
-    kind, words = request.GET.get("kind", ""), request.GET.get("q", "").strip()
+    kind, words = request.GET.get("kind", ""), request.GET.get("q", "").strip().casefold()
+    sites = site_names(request)
+    rows = [SimpleNamespace(**trouble._asdict(), site=sites[trouble.sa_id]) for trouble in found]
     return list_page(
         request,
         "Data quality",
         TroubleTable,
-        [trouble for trouble in found if kind in ("", trouble.kind) and words in trouble.sa_id],
+        [row for row in rows if kind in ("", row.kind) and words in f"{row.site} {row.sa_id}".casefold()],
         empty="No gap, flat line or spike.",
         lead=(
             "Gaps, flat lines and spikes of SAs in a portfolio, over a baseline's look-back to"
