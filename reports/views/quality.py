@@ -40,7 +40,7 @@ def quality_list(request: Request) -> HttpResponseBase:
     found = data_quality.troubles(request.user, last_day)
     kind, words = request.GET.get("kind", ""), request.GET.get("q", "").strip().casefold()
     sites = site_names(request)
-    rows = [SimpleNamespace(**trouble._asdict(), site=sites[trouble.sa_id]) for trouble in found]
+    rows = [SimpleNamespace(**vars(trouble), site=sites[trouble.sa_id]) for trouble in found]
     return list_page(
         request,
         "Data quality",
