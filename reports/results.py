@@ -1,7 +1,7 @@
 """How events went, as far as one user may know. Every page that shows a result asks here."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -22,7 +22,7 @@ from tariff.months import Month
 from tariff.performance import NO_PROFILE, Performance, Profile, Result, SiteDay, Sites, performance, profile_of, total
 
 # Pickles outlive an upgrade, so this number goes up whenever a class in `tariff.performance` changes.
-_SHAPE = 1
+_SHAPE = 2
 
 
 class Worked(NamedTuple):
@@ -51,6 +51,11 @@ def _remembered(kind: type, statements: Iterable[Statement]) -> dict[Statement, 
             cache.set_many(fresh, None)
             kept |= fresh
     return {statement: kept[key][1] for statement, key in keys.items()}
+
+
+def worked_out(statements: Sequence[Statement]) -> list[tuple[Performance, Sites]]:
+    """For a caller that may see these statements."""
+    return list(zip(*(_remembered(kind, statements).values() for kind in (Performance, Sites)), strict=True))
 
 
 class Results:

@@ -159,7 +159,16 @@ class SiteDay(NamedTuple):
         return Result(self.expected_wh, measured, self.delivered_wh, 1, int(self.waiting), worth=self.cost)
 
 
-_CALLED, _EXPECTED, _BASELINE, _DELIVERED, _WAITING, _COST = range(6)
+_CALLED, _EXPECTED, _BASELINE, _DELIVERED, _WAITING, _MORNING, _COST = range(_KINDS := 7)
+
+
+def morning_error_wh(baseline_wh: Integers, group: Baselines, start: int) -> Integers:
+    """How far a baseline ran above the load in the hours before an event, but for the last, when sites get ready."""
+    hours = range(max(start - 4, 0), max(start - 1, 0))
+    counted = group.counted[:, hours]
+    return scaled(
+        ((baseline_wh - group.load_wh)[:, hours] * counted).sum(axis=1), 1, np.maximum(counted.sum(axis=1), 1)
+    )
 
 
 @dataclass(frozen=True)
@@ -172,7 +181,7 @@ class Sites:
     _figures: Integers  # by row, day and kind
 
     def _site_day(self, sa_id: str, day: date, figures: list[int]) -> SiteDay:
-        _, expected, baseline, delivered, waiting, cost = figures
+        _, expected, baseline, delivered, waiting, _, cost = figures
         return SiteDay(sa_id, day, self.groups[self.rows[sa_id]], expected, baseline, delivered, bool(waiting), cost)
 
     def on(self, day: date) -> list[SiteDay]:
@@ -183,13 +192,17 @@ class Sites:
         figures = self._figures[self.rows[sa_id]].tolist() if sa_id in self.rows else []
         return [self._site_day(sa_id, day, row) for day, row in zip(self.days, figures, strict=False) if row[_CALLED]]
 
+    def measured_wh(self) -> tuple[Integers, Integers, Integers]:
+        """Expected, delivered and the morning's error, by row and day. All are 0 where nothing was measured."""
+        figures = self._figures
+        return figures[..., _EXPECTED] * (1 - figures[..., _WAITING]), figures[..., _DELIVERED], figures[..., _MORNING]
+
     def totals(self) -> dict[str, Result]:
         """Each SA's days added up, so that `sites` counts its events."""
-        figures = self._figures
-        measured = (figures[..., _EXPECTED] * (1 - figures[..., _WAITING])).sum(axis=1).tolist()
+        measured = self.measured_wh()[0].sum(axis=1).tolist()
         return {
             sa_id: Result(row[_EXPECTED], asked, row[_DELIVERED], row[_CALLED], row[_WAITING], worth=row[_COST])
-            for sa_id, row, asked in zip(self.rows, figures.sum(axis=1).tolist(), measured, strict=True)
+            for sa_id, row, asked in zip(self.rows, self._figures.sum(axis=1).tolist(), measured, strict=True)
         }
 
 
@@ -213,7 +226,7 @@ def performance(settlement: Settlement) -> tuple[Performance, Sites]:
         list(days),
         {sa_id: row for row, (sa_id, _) in enumerate(members)},
         [name for _, name in members],
-        np.concatenate([np.zeros((0, len(days), 6), np.int64), *figures.values()]),
+        np.concatenate([np.zeros((0, len(days), _KINDS), np.int64), *figures.values()]),
     )
     at_stake = sum(
         (cents(capacity_value(line)) + cents(_energy_worth(met.rules, line.hours)) for line in met.lines), Decimal(0)
@@ -232,7 +245,7 @@ def _measure(met: Settlement, number: int, line: Line, days: dict[date, Day]) ->
     """Adds the line to its days. Returns its members' figures, and their shortfall in each event hour."""
     nomination, expected = line.nomination, expected_wh(line.nomination)
     nominated, whole = int(nomination.kw * 1000), int(expected.sum())
-    figures, short = np.zeros((len(expected), len(days), 6), np.int64), []
+    figures, short = np.zeros((len(expected), len(days), _KINDS), np.int64), []
     for call in line.calls:
         day, hours = call.event.day, call.event.hours
         group = met.baselines[nomination.name, day]
@@ -240,7 +253,8 @@ def _measure(met: Settlement, number: int, line: Line, days: dict[date, Day]) ->
         waiting, is_open = group.awaited[:, hours].any(axis=1), ~group.closed
         short.append(np.maximum(expected[:, None] - delivered, 0) * group.counted[:, hours])
         means = [scaled(wh.sum(axis=1), 1, len(hours)) * ~waiting for wh in (group.final_wh[:, hours], delivered)]
-        figures[is_open, list(days).index(day), :_COST] = np.transpose([is_open, expected, *means, waiting])[is_open]
+        columns = is_open, expected, *means, waiting, morning_error_wh(group.final_wh, group, hours.start) * ~waiting
+        figures[is_open, list(days).index(day), :_COST] = np.transpose(columns)[is_open]
         priced = [hour for hour in line.hours if hour.day == day]
         worth = sum(hour.capacity.value for hour in priced) + _energy_worth(met.rules, priced)
         result = Result(
