@@ -1,10 +1,12 @@
 """Results in words, for pages and PDFs alike."""
 
 from collections.abc import Sequence
+from decimal import Decimal
 from fractions import Fraction
 from math import ceil, floor
 
 from core.templatetags.figures import counted, kw, money, percent, places, span, whole
+from tariff.month_advice import Outlook
 from tariff.performance import Pool, Result, dollars
 
 # These only choose words. No payment rests on them.
@@ -76,3 +78,18 @@ def nearness(pool: Pool) -> list[str]:
         loss = f"below which it would lose {money(-below.dollars, 0)} or more"
         sides.append((below.kw, f"It was {whole(floor(below.kw))} kW clear of {percent(below.ratio)}, {loss}."))
     return [*said, *(words for _, words in sorted(sides))]
+
+
+def about(dollars: float) -> str:
+    """To three figures, which is more than a forecast knows."""
+    return money(Decimal(f"{dollars:.3g}"), 0)
+
+
+def chance(share: float) -> str:
+    return "under 1%" if share < 0.005 else "over 99%" if share > 0.995 else f"{share:.0%}"
+
+
+def outlook(each: Outlook) -> str:
+    likely = f"likely {about(each.low)} to {about(each.high)}"
+    penalty = f"Chance of a penalty: {chance(each.penalty_chance)}"
+    return f"{each.kw:,.0f} kW earn about {about(each.mean)}, {likely}. {penalty}."

@@ -6,13 +6,13 @@ from ninja.pagination import paginate
 
 from core.rulebook import rulebook
 from core.web.access import AGGREGATORS, EVERYONE, STAFF, Request
-from enrollment.views.lookups import visible_sa
+from enrollment.views.lookups import own_aggregator, visible_sa
 from metering.exports import kwh
 from metering.views.readings import day_is_visible
 from portal.api import schemas
 from portal.api.calls import Pages, Scope, Token
 from portal.api.schemas import answers
-from reports import expected
+from reports import expected, month_advice
 from reports.exports import records
 from reports.models import Statement
 from reports.views.lookups import line_calling, visible_statement
@@ -21,7 +21,7 @@ from tariff.baseline import working
 from tariff.exact import rounded
 from tariff.months import Month
 
-router = Router(tags=["Baselines and statements"])
+router = Router(tags=["Baselines, advice and statements"])
 
 
 @router.get("/baselines/{sa_id}/{day}", auth=Token(Scope.READ, EVERYONE), response=answers(schemas.Baseline))
@@ -66,6 +66,14 @@ def baseline(request: Request, sa_id: schemas.SaId, day: schemas.Day) -> Any:
             for hour, (plain, final, load, known) in enumerate(columns)
         ],
     }
+
+
+@router.get("/advice/{month}", auth=Token(Scope.READ, AGGREGATORS), response=answers(schemas.Advice))
+def advice(request: Request, month: schemas.MonthText) -> Any:
+    """The kW to nominate for your draft's groups, else the submitted ones, from earlier months only."""
+    aggregator = own_aggregator(request)
+    advised = month_advice.for_month(aggregator, Month.parse(month), request.actor)
+    return {"aggregators": [month_advice.record(aggregator.code, advised)] if advised else []}
 
 
 @router.get("/statements", auth=Token(Scope.READ, AGGREGATORS, STAFF), response=answers(list[schemas.IssuedStatement]))

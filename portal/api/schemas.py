@@ -238,3 +238,29 @@ class Statement(_Amounts):
 
 def answers(schema: Any, status: int = 200) -> dict[Any, Any]:
     return {status: schema, frozenset({400, 401, 403, 404, 409, 422}): Problems}
+
+
+class AdvisedNomination(Schema):
+    name: str
+    kw: str
+
+
+class Outlook(Schema):
+    """Dollars for a month with events. 8 months in 10 should fall from `low` to `high`."""
+
+    kw: str
+    mean: str
+    low: str
+    high: str
+    penalty_chance: str
+
+
+class AggregatorsAdvice(Schema):
+    aggregator: str
+    nominations: list[AdvisedNomination]
+    advised: Outlook
+    drafted: Outlook
+
+
+class Advice(Schema):
+    aggregators: list[AggregatorsAdvice]
