@@ -163,7 +163,7 @@
     const link = event.target.closest("a[href]");
     if (event.target.matches("#saving [data-again]")) saveNow();
     else if (event.target.matches("#saving [data-undo]")) undoTyping();
-    else if (link && unsaved.size && !link.target && !event.ctrlKey && !event.metaKey && !event.shiftKey) {
+    else if (link && unsaved.size && !link.target && !link.getAttribute("href").startsWith("#") && !event.ctrlKey && !event.metaKey && !event.shiftKey) {
       event.preventDefault();
       saveNow(() => location.assign(link.href));
     }

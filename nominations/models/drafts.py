@@ -16,6 +16,7 @@ class Draft(Scoped):
     month = MonthField()
     revision = models.PositiveIntegerField(default=0)
     submitted_revision = models.PositiveIntegerField(default=0)
+    advice_taken = models.JSONField(default=dict)  # by group key, its own kW before and the kW advised
 
     class Meta:
         constraints = [models.UniqueConstraint("aggregator", "month", name="one_draft_a_month")]

@@ -11,6 +11,7 @@ from core import audit
 from core.actor import Actor
 from core.errors import Refusal, refuse_if
 from core.locks import in_turn
+from core.templatetags.figures import counted
 from nominations.models import Draft, DraftGroup, DraftRow, Submission
 from nominations.workspace import Settings, Workspace, stored_key
 from tariff import nominating
@@ -119,6 +120,36 @@ def edit_group(workspace: Workspace, key: str, name: str, kw: Decimal | None, pa
     if any(group.name == name and group.key != key for group in workspace.groups):
         raise Refusal(f"Another group is named “{name}”.")
     save(workspace, {}, {key: (name, kw)}, page, by, f"group “{name}” at {kw or 'the sum of expected'} kW.")
+
+
+def take_advice(workspace: Workspace, kws: Mapping[str, Decimal], page: Page, by: Actor) -> int:
+    """`kws` are by group key. Returns how many groups changed."""
+    changing = [group for group in workspace.groups if kws.get(group.key, group.kw) != group.kw]
+    with in_turn(f"draft {workspace.aggregator.pk}"):
+        edits = {group.key: (group.given_name, kws[group.key]) for group in changing}
+        save(workspace, {}, edits, page, by, f"the advice on kW, for {counted(len(edits), 'group')}.")
+        if taken := {g.key: [g.given_kw if g.given_kw is None else str(g.given_kw), str(kws[g.key])] for g in changing}:
+            Draft.unscoped.filter(aggregator=workspace.aggregator, month=workspace.month).update(advice_taken=taken)
+    return len(changing)
+
+
+def advice_to_undo(workspace: Workspace) -> GroupEdits:
+    """A group whose kW has been changed since keeps that."""
+    taken = workspace.draft.advice_taken if workspace.draft else {}
+    return {
+        group.key: (group.given_name, None if taken[group.key][0] is None else Decimal(taken[group.key][0]))
+        for group in workspace.groups
+        if group.key in taken and group.given_kw == Decimal(taken[group.key][1])
+    }
+
+
+def undo_advice(workspace: Workspace, page: Page, by: Actor) -> int:
+    if not (edits := advice_to_undo(workspace)):
+        raise Refusal("No group still has the kW that the advice gave it.")
+    with in_turn(f"draft {workspace.aggregator.pk}"):
+        save(workspace, {}, edits, page, by, f"the advice on kW undone, for {counted(len(edits), 'group')}.")
+        Draft.unscoped.filter(aggregator=workspace.aggregator, month=workspace.month).update(advice_taken={})
+    return len(edits)
 
 
 def copy_from(workspace: Workspace, submission: Submission, page: Page, by: Actor) -> None:

@@ -161,6 +161,15 @@ def outcome_chart(outcomes: Sequence[Outcome], hours: int) -> Chart:
         x={"title": "kW nominated", "rangemode": "tozero", "hoverformat": ",.0f"},
         y={"title": "$ for the month", "rangemode": "tozero", "zerolinecolor": GREY, "tickformat": ",.0f"},
     )
+    middle = outcomes[len(outcomes) // 3]
+    named = [label("Net", float(middle.kw), float(middle.total), BLUE) | {"xanchor": "right"}]
+    if any(each.others for each in outcomes):
+        named.append(
+            label("This group's own line", float(outcomes[-1].kw), float(outcomes[-1].own), GREY) | {"xanchor": "right"}
+        )
+    for each, colour, side in zip(marked, (GREEN, ORANGE, INK), ("right", "above", "below"), strict=False):
+        named.append(label(each.note, float(each.kw), float(each.total), colour, side))
+    drawn.update_layout(annotations=named, showlegend=False)
     rows = [
         (
             f"{number(e.kw)} kW{f' ({e.note.lower()})' if e.note else ''}",

@@ -11,7 +11,16 @@ from reports import wording
 from tariff.performance import Result
 
 register = template.Library()
-for words in (wording.usd, wording.headline, wording.so_far, wording.verdict, wording.ratio_of, wording.pays):
+for words in (
+    wording.usd,
+    wording.headline,
+    wording.so_far,
+    wording.verdict,
+    wording.ratio_of,
+    wording.pays,
+    wording.about,
+    wording.chance,
+):
     register.filter(words)
 
 _FULL_BAR = Fraction(5, 4)  # so that the target's mark stands inside the track

@@ -69,7 +69,7 @@ def group_advice(request: Request, month: Month, key: str) -> HttpResponse:
         context["chart"] = outcome_chart(
             advice.outcomes(workspace.rules, record, group.price, others), len(record.delivered_kw)
         )
-    context |= {"title": f"Advice for {group.name}", "group": group, "record": record, "rules": workspace.rules}
+    context |= {"title": f"Past hours of {group.name}", "group": group, "record": record, "rules": workspace.rules}
     return render(request, "reports/group_advice.html", context)
 
 

@@ -67,3 +67,16 @@ def test_a_call_whose_form_has_changed_cannot_be_confirmed(tab):
     tab.sees("Not yet called")
     tab.main.get_by_label("2-6 hours").check()
     expect(tab.main.locator("[inert] [name=confirmed]")).to_have_text("The form has changed: preview it again")
+
+
+def test_the_advice_is_charted_taken_and_undone_in_the_workspace(tab):
+    tab.be("Aggregator")
+    tab.click("Open the draft")
+    total = tab.page.locator("#running-totals strong")
+    before = total.inner_text()
+    tab.sees_chart("Advice", "Your draft", "On average")
+    tab.click("Use the advice")
+    tab.sees("Your draft follows the advice")
+    expect(total).not_to_have_text(before)
+    tab.click("Undo the advice")
+    expect(total).to_have_text(before)

@@ -84,6 +84,7 @@ def test_every_page_works_out_of_the_season_and_on_its_first_and_last_days(settl
         "sign",
         "signed",
         "advice",
+        "month-advice",
         "adjustment-advice",
         "group-advice",
         "draft-upload",

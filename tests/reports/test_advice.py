@@ -1,12 +1,15 @@
+import json
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 
 import pytest
 
+from nominations.services import drafts
 from tariff import advice
 from tariff.rulebook import filed
-from tests.support.world import AUGUST, JULY, PLANT, STORE, hidden, words
+from tests.portal.test_api import Api
+from tests.support.world import AUGUST, JULY, PLANT, PUMP, STORE, command, hidden, words
 
 
 def events(world, *drops_kw):
@@ -36,14 +39,13 @@ def test_with_too_few_events_there_is_no_number(july):
     assert "no number to give" in words(july.viewer.open("group-advice", AUGUST, key))
 
 
-def test_a_groups_advice_rests_on_its_past_hours_and_is_taken_in_a_click(july):
+def test_the_cautious_figure_rests_on_a_groups_past_hours_and_has_no_button(july):
     key = events(july, [10, 70, 90, 90], [90] * 4, [90] * 4)
     page = july.manager.open("group-advice", AUGUST, key)
     assert "70 kW Your draft 100 kW This rests on 3 events 12 hours" in words(page)
     # At $24.81: ten hours at 1.05, one at 1, and one at 1/7 − 0.6.
     assert "70 kW (9 of 10 hours) 11 of 12 $1,598.18" in words(page)
-    july.manager.send("edit-group", AUGUST, key, state=hidden(page, "state"), kw=hidden(page, "kw"))
-    assert july.workspace(AUGUST).kw == 70
+    assert b'name="kw"' not in page.content
 
 
 def test_advice_uses_nothing_from_its_own_month_or_later(july):
@@ -68,3 +70,67 @@ def test_the_adjustment_is_advised_where_it_is_more_accurate_and_accepted_for_al
     ] == [True, True]
     assert "2 SAs now follows" in words(world.manager.send("accept-advice", JULY, state=hidden(page, "state")))
     assert [member.day_of_adjustment for member in world.workspace().nominations[0].members] == [True, False]
+
+
+def advised(*flags, month=AUGUST):
+    (found,) = json.loads(command("advise", month, "--aggregator", "alder", "--format", "json", *flags))["aggregators"]
+    return found
+
+
+def take(world, page=None):
+    page = page or world.manager.open("month-advice", AUGUST)
+    return words(world.manager.send("take-advice", AUGUST, state=hidden(page, "state"), shown=hidden(page, "shown")))
+
+
+def test_the_workspace_the_command_and_the_api_give_the_same_advice(july):
+    events(july, *[[55] * 4] * 4)
+    found, page = advised(), words(july.viewer.open("month-advice", AUGUST))
+    kw = Decimal(found["nominations"][0]["kw"])
+    assert 52 <= kw <= 70
+    assert f"Nominate {kw:.0f} kW, for about" in page
+    assert "It rests on 4 event days before August 2015, in which 1 of these 1 SA" in page
+    assert "Store : expected 100 kW, delivered 55 over 4 events" in page
+    assert float(found["drafted"]["penalty_chance"]) > 0.5 > float(found["advised"]["penalty_chance"])
+    assert Api(july, july.manager)("get", "/advice/2015-08")[1] == {"aggregators": [found]}
+    assert f"{kw:.0f} kW earn about" in command("advise", AUGUST)
+
+
+def test_one_click_takes_it_for_all_groups_and_another_undoes_it(july):
+    key = events(july, *[[55] * 4] * 4)
+    july.draft({PUMP: 50}, AUGUST, option="day-ahead")
+    drafts.edit_group(
+        space := july.workspace(AUGUST), key, "Shops", Decimal(90), drafts.Page("a", space.revision), july.by
+    )
+    page = july.manager.open("month-advice", AUGUST)
+    assert "2 groups set to the advice" in take(july, page)
+    kws = {group.name: f"{group.kw:.3f}" for group in july.workspace(AUGUST).groups}
+    assert kws == {each["name"]: each["kw"] for each in advised()["nominations"]}
+    assert "already follows" in take(july, page)
+    state = hidden(july.manager.open("month-advice", AUGUST), "state")
+    july.manager.send("undo-advice", AUGUST, state=state)
+    assert [(g.given_name, g.given_kw) for g in july.workspace(AUGUST).groups] == [("", None), ("Shops", 90)]
+    assert "No group still has" in words(july.manager.send("undo-advice", AUGUST, state=state))
+
+
+def test_advice_that_has_changed_is_not_taken_and_a_later_edit_is_not_undone(july):
+    key = events(july, *[[55] * 4] * 4)
+    page = july.manager.open("month-advice", AUGUST)
+    july.draft({PLANT: 300}, AUGUST)
+    assert "Nothing was set" in take(july, page)
+    take(july)
+    drafts.edit_group(space := july.workspace(AUGUST), key, "", Decimal(7), drafts.Page("a", space.revision), july.by)
+    assert "Undo the advice" not in words(july.manager.open("month-advice", AUGUST))
+
+
+def test_the_months_own_events_and_readings_change_nothing(july):
+    before = advised(month=JULY)
+    events(july, *[[5] * 4] * 3)
+    assert advised(month=JULY) == before
+    assert [each["name"] for each in before["nominations"]] == ["PGEB day-ahead 1-4", "PGF1 day-of 1-4"]
+
+
+def test_advice_for_nobody_says_so(world):
+    assert json.loads(command("advise", JULY, "--format", "json")) == {"aggregators": []}
+    assert "once an SA is nominated" in words(world.viewer.open("month-advice", JULY))
+    with pytest.raises(Exception, match="no aggregator with the code"):
+        command("advise", JULY, "--aggregator", "ELM")

@@ -48,6 +48,7 @@ from metering.services import importing, mappings, prices
 from nominations.models import Event, EventNotice, OtherEvent
 from nominations.services import drafts, event_notices, events, other_events, rule_sets, submitting
 from portal import readdressing
+from reports import month_advice
 from reports.models import CollectionStep, Dispute, LedgerEntry, Statement, StatementLine
 from reports.services import disputes, issuing, ledger, splitting
 from tariff import deadlines
@@ -158,6 +159,18 @@ def give_a_group_its_own_kw(w, dice):
     kw = Decimal(dice.randrange(20, 150))
     drafts.edit_group(space, one(dice, space.groups).key, "", kw, drafts.Page("a test", space.revision), w.by)
     submitting.submit(w.workspace(month, aggregator), w.by)
+
+
+@action("aggregator", dated_today=True)
+def take_the_advice_and_undo_it(w, dice):
+    aggregator, month = an_aggregator(w, dice), open_month(w, dice)
+    space = w.workspace(month, aggregator)
+    before = [(group.key, group.given_kw) for group in space.groups]
+    if advice := month_advice.for_groups(aggregator, month, space.nominations, w.by):
+        page = drafts.Page("a test", space.revision)
+        if drafts.take_advice(space, {group.key: advice.kw[group.name] for group in space.groups}, page, w.by):
+            drafts.undo_advice(w.workspace(month, aggregator), page, w.by)
+    assert [(group.key, group.given_kw) for group in w.workspace(month, aggregator).groups] == before
 
 
 @action("aggregator", dated_today=True)

@@ -62,11 +62,12 @@ ROUTES = {
     **dict.fromkeys(["own-aggregator", "feed-settings"], (AGGREGATORS, [])),
     **dict.fromkeys(["notice-new", "attach-papers", "undelivered"], (MANAGERS, [])),
     "invite": (STAFF | MANAGERS, []),
-    **dict.fromkeys(["workspace", "advice", "adjustment-advice"], (AGGREGATORS, _MONTH)),
+    **dict.fromkeys(["workspace", "advice", "month-advice", "adjustment-advice"], (AGGREGATORS, _MONTH)),
     **dict.fromkeys(
         ["edit-rows", "edit-many", "copy-last-month", "discard-draft", "draft-upload", "review-draft", "accept-advice"],
         (MANAGERS, _MONTH),
     ),
+    **dict.fromkeys(["take-advice", "undo-advice"], (MANAGERS, _MONTH)),
     "edit-group": (MANAGERS, None),
     "group-advice": (ALDER, None),
     **dict.fromkeys(
@@ -190,6 +191,7 @@ OPERATIONS = {
     ("POST", "notices"): (MANAGERS, "/notices"),
     ("GET", "nominations/<month>"): (STAFF | AGGREGATORS, "/nominations/2015-07"),
     ("PUT", "nominations/<month>"): (MANAGERS, "/nominations/2015-09"),
+    ("GET", "advice/<month>"): (AGGREGATORS, "/advice/2015-09"),
     ("GET", "events"): (USERS, "/events"),
     ("POST", "events"): (STAFF, "/events"),
     ("POST", "events/<event>/acknowledgement"): ({"manager", "rival"}, "/events/{event}/acknowledgement"),
