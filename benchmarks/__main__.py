@@ -6,11 +6,12 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import commands
+from benchmarks import commands, hindsight
 from benchmarks.installation import Installation, installation
 from benchmarks.program import MONTH, Program
 
-PARTS = ("commands", "pages", "crowd", "scale")
+PARTS = ("commands", "pages", "crowd", "advice", "scale")
+MEASURED_LOAD = Path("../shared/measured-load/campus-hourly.csv.gz")
 CROWD = Program(sas=400, aggregators=50, prefix=2)
 
 
@@ -29,17 +30,28 @@ def _advice(folders: list[Path]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
-    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS[:3], help="scale runs only when named")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS[:4], help="scale runs only when named")
     parser.add_argument("--sas", type=int, default=5000)
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--postgres", metavar="URL", default="", help="measure on this server too")
     parser.add_argument(
-        "--advice", nargs="*", type=Path, metavar="FOLDER", help="instead, try the advice on the demo and these"
+        "--advice",
+        nargs="*",
+        type=Path,
+        metavar="FOLDER",
+        help="instead, try the advice on elections on the demo and these",
+    )
+    parser.add_argument(
+        "--measured-load", type=Path, default=MEASURED_LOAD, metavar="FILE", help="hourly loads, for the advice on kW"
     )
     options = parser.parse_args()
     if options.advice is not None:
         _advice(options.advice)
         return
+    if "advice" in options.only and options.measured_load.exists():
+        hindsight.measure(options.measured_load)
+    elif "advice" in options.only:
+        print(f"The advice on kW is not tried: there is no {options.measured_load}. See docs/advice.md.")
     program = Program(options.sas)
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
@@ -51,11 +63,15 @@ def main() -> None:
         if "crowd" in options.only:
             CROWD.write(scratch / "crowd")
             program.write_readings(scratch / "corrections.csv", seed=2)
-        for postgres in dict.fromkeys(["", options.postgres]) if {"pages", "crowd"} & set(options.only) else ():
+        for postgres in (
+            dict.fromkeys(["", options.postgres]) if {"pages", "crowd", "advice"} & set(options.only) else ()
+        ):
             print(f"\n## On {'PostgreSQL' if postgres else 'SQLite'}", flush=True)
             with installation(postgres) as portal:
                 portal.manage("import_program", folder)
                 portal.manage("settle", MONTH, "--issue")
+                if "advice" in options.only:
+                    _inside(portal, "advising", *program.codes)
                 if "pages" in options.only:
                     _inside(portal, "pages", *program.codes)
                 if "crowd" in options.only:
