@@ -24,7 +24,7 @@ from tariff.rules import RuleSet
 from tariff.settlement import MarketPrices, settle
 from tariff.terms import Nomination
 
-REPORTED_ON = range(1000, 1100)  # it was tuned on seeds below 100
+REPORTED_ON = range(2000, 2100)  # no seed from here on was looked at while it was tuned
 FIRST = "first month"
 GAS, EX_POST = 4, 80
 WAYS = "The advice", "Mean of past deliveries", "Sum of expected kW", "9 in 10 hours"

@@ -16,12 +16,12 @@ from tariff.record import Floats, Noise, Record
 from tariff.terms import Member, Nomination
 
 # First guesses. Each spread is a standard deviation, as a share of the kW.
-_HOLDS, _HOLDS_SPREAD = 0.83, 0.12  # how an aggregator's estimates hold
+_HOLDS, _HOLDS_SPREAD = 0.83, 0.15  # how an aggregator's estimates hold
 _BETWEEN_SAS = 0.25  # how much one SA's estimate differs from that
 _BY_ITSELF = 0.30
 _TOGETHER = 0.10
 _WITHIN_AN_EVENT = 0.05
-_DRIFT = 0.03  # from one month to the next
+_DRIFT, _TIRING = 0.03, 0.02  # from one month to the next: the spread, and the mean loss
 _NOISE_WITHOUT_READINGS = 0.15
 _GUESS_AS_EVENTS, _GUESS_AS_SAS = 4, 6
 _EVENT_DAYS = (2, 3, 4)
@@ -198,7 +198,7 @@ def forecast(groups: Sequence[Nomination], record: Record, noise: Noise) -> Fore
     def normal(*size: int) -> Floats:
         return dice.standard_normal(size)
 
-    level = usual * (1 + np.hypot(belief.level_spread, _DRIFT) * normal(months, 1))
+    level = usual * (1 - _TIRING + np.hypot(belief.level_spread, _DRIFT) * normal(months, 1))
     level += by_group(belief.leaning) * belief.holds_spread * normal(months, 1)
     level += np.sqrt(by_group(belief.doubt)) * normal(months, len(groups))
     # Bad days are further from the usual than good ones.
