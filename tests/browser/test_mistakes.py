@@ -54,6 +54,7 @@ def test_staff_record_the_wrong_hours_issue_pay_the_wrong_amount_and_put_it_all_
     expect(tab.row("Alder Example Co, July 2014")).to_contain_text("$1,711.10")
     tab.sees("so it will need a revision")
     tab.click("Correct the event")
+    expect(tab.page.locator(".alert-success")).to_be_visible()
     tab.menu("Home")
     tab.sees("now works out to $1,711.10")
     tab.click("Issue the revision")

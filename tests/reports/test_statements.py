@@ -228,8 +228,8 @@ def test_data_quality_puts_threats_to_events_and_baselines_first(july):
     july.load({STORE: 0}, "2015-07-14", "2015-07-16", hours=shaped | {15: None})
     page = words(july.viewer.open("data-quality", q=STORE))
     assert (
-        f"An event {STORE} Gap Jul 14, 2015 Jul 16, 2015 Hours missing: 3. "
-        f"A baseline {STORE} Flat line Jul 13, 2015 Jul 13, 2015 Every hour reads 400.0 kWh. "
-        f"— {STORE} Spike Jul 11, 2015 Jul 11, 2015 5,000.0 kWh at 03:00"
+        f"An event Store {STORE} Gap Jul 14, 2015 Jul 16, 2015 Hours missing: 3. "
+        f"A baseline Store {STORE} Flat line Jul 13, 2015 Jul 13, 2015 Every hour reads 400.0 kWh. "
+        f"— Store {STORE} Spike Jul 11, 2015 Jul 11, 2015 5,000.0 kWh at 03:00"
     ) in page
     assert STORE not in words(july.rival.open("data-quality"))

@@ -22,6 +22,8 @@ class Tab:
 
     def menu(self, label):
         link = self.page.locator(".sidebar").get_by_role("link", name=label, exact=True, include_hidden=True)
+        link.wait_for(state="attached")
+        self.page.wait_for_load_state()
         if not link.is_visible():
             link.locator("xpath=../summary").click()
         link.click()
