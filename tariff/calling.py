@@ -1,13 +1,14 @@
 """What an event must satisfy, and how much notice it needs."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
+from decimal import Decimal
 
 from tariff.calendars import business_day_before, holidays, is_weekend
 from tariff.months import Month, pacific, spoken
 from tariff.nominating import offer_breaches
 from tariff.rules import RuleSet
-from tariff.terms import Breach, Event, Option
+from tariff.terms import Breach, Event, Option, Trigger
 
 
 def breaches(rules: RuleSet, event: Event, others: Sequence[Event], nominated_zones: Iterable[str]) -> list[Breach]:
@@ -27,6 +28,19 @@ def breaches(rules: RuleSet, event: Event, others: Sequence[Event], nominated_zo
 
 def hours_called(events: Iterable[Event], month: Month, option: str, product: str, zone: str) -> int:
     return sum(len(e.hours) for e in events if Month.of(e.day) == month and e.calls(option, product, zone))
+
+
+def unmet_triggers(rules: RuleSet, trigger: Trigger, figure: Decimal, thresholds: Mapping[str, Decimal]) -> list[str]:
+    """`thresholds` are the temperatures of the zones called, which a forecast must exceed."""
+    if trigger == Trigger.HEAT_RATE and figure < (least := rules.energy.heat_rate_btu_per_kwh):
+        return [f"A heat rate of {figure:,} is under the trigger's {least:,} BTU/kWh."]
+    cooler = {
+        zone: degrees for zone, degrees in thresholds.items() if trigger == Trigger.TEMPERATURE and figure <= degrees
+    }
+    return [
+        f"{figure} °F does not exceed the threshold of {zone}, {degrees} °F."
+        for zone, degrees in sorted(cooler.items())
+    ]
 
 
 def notice_due(rules: RuleSet, event: Event) -> datetime:

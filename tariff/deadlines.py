@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 from datetime import date, datetime
+from itertools import count, islice
 
-from tariff.calendars import holidays
+from tariff.calendars import holidays, is_business_day
 from tariff.months import DAY, Month, pacific, pacific_date
 from tariff.rulebook import RuleBook
 from tariff.rules import RuleSet
+from tariff.terms import Delivery
 
 
 def nominations_due(rules: RuleSet, month: Month) -> date:
@@ -64,7 +66,21 @@ def cancellation_effective_on(rules: RuleSet, agreement_effective_on: date, rece
 
 
 def may_terminate_on(rules: RuleSet, breach_notice_received_on: date) -> date:
-    return breach_notice_received_on + rules.portfolio.breach_cure_days * DAY
+    """The last of the days to cure is still one of them."""
+    return breach_notice_received_on + (rules.portfolio.breach_cure_days + 1) * DAY
+
+
+def notice_received_on(rules: RuleSet, delivery: Delivery, sent_on: date, signed_on: date | None = None) -> date | None:
+    """First-class mail takes 48 hours, weekends and holidays aside. Mail that is signed for waits for that."""
+    if delivery != Delivery.FIRST_CLASS:
+        return signed_on or (None if delivery == Delivery.SIGNED_FOR else sent_on)
+    days = (sent_on + n * DAY for n in count())
+    return next(islice((day for day in days if is_business_day(rules, day)), 2, None))
+
+
+def last_day_to_answer(rules: RuleSet, received_on: date) -> date:
+    """For paying after the notice of non-payment, and for giving collateral."""
+    return received_on + rules.paying.termination_notice_days * DAY
 
 
 def last_day_after_termination(terminated_on: date) -> date:

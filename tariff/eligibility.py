@@ -120,3 +120,20 @@ def _program_check(rules: RuleSet, program: str) -> Check:
     else:
         evidence = f"In {program}, which cannot pair with CBP under rule set {rules.name}."
     return Check("other_program", "Other program", bool(options), evidence)
+
+
+def yields_to_cbp(program: str) -> bool:
+    """Whether a program must not pay for an hour that CBP does. PDP has no such bar, and OBMC pays nothing."""
+    return program in ("DBP", "SLRP")
+
+
+def who_pays_for_the_meter(service_type: ServiceType) -> str:
+    """Where an SA needs an interval meter. The sheets are silent on Community Choice."""
+    if service_type == ServiceType.BUNDLED:
+        return (
+            "The utility installs it free if the site's demand reached 200 kW in three months running, within the last"
+            " twelve. Otherwise the customer pays."
+        )
+    if service_type == ServiceType.DA:
+        return "Installing it is the supplier's duty. The customer bears the cost of any third party that reads it."
+    return "Ask the utility: the tariff does not say who pays under Community Choice."

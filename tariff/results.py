@@ -23,10 +23,14 @@ class Flag(Term):
 
 @dataclass(frozen=True)
 class Call:
-    """An event as it reached one aggregator."""
+    """An event as it reached one aggregator. Its trade may be missing altogether, or only in some zones."""
 
     event: Event
     trade_missing: bool = False
+    zones_untraded: frozenset[str] = frozenset()
+
+    def in_zone(self, zone: str) -> "Call":
+        return Call(self.event, self.trade_missing or zone in self.zones_untraded)
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ def settle(
     """`history` covers every member from the look-back's start to the last event, and includes these events."""
     nominations = sorted(nominations, key=lambda nomination: nomination.name)
     calls = sorted(calls, key=lambda call: (call.event.day, call.event.start_hour))
-    called = {n.name: [c for c in calls if c.event.reaches(n)] for n in nominations}
+    called = {n.name: [c.in_zone(n.zone) for c in calls if c.event.reaches(n)] for n in nominations}
     working: dict[tuple[str, date], Baselines] = {}
     measured: dict[str, list[_Measured]] = defaultdict(list)
     for nomination in nominations:

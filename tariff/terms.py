@@ -59,6 +59,20 @@ class Trigger(Term):
     CAISO_AWARD = "caiso_award", "CAISO award"
     TEMPERATURE = "temperature", "Zone temperature"
 
+    @property
+    def unit(self) -> str:
+        """Of the figure that an event keeps."""
+        return {Trigger.HEAT_RATE: "BTU/kWh", Trigger.TEMPERATURE: "°F"}.get(self, "MW")
+
+
+class Delivery(Term):
+    """How a formal notice goes (Form 79-1076, section IX)."""
+
+    FIRST_CLASS = "first_class", "First-class mail"
+    SIGNED_FOR = "signed_for", "Certified, registered or overnight mail"
+    HAND = "hand", "By hand"
+    FAX = "fax", "By fax"
+
 
 @dataclass(frozen=True)
 class Breach:

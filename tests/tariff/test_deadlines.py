@@ -5,6 +5,7 @@ import pytest
 from tariff import calendars, deadlines
 from tariff.months import Month
 from tariff.rulebook import filed
+from tariff.terms import Delivery
 
 NERC, PGE = filed().named("2014"), filed().named("2011")
 day = date.fromisoformat
@@ -106,3 +107,19 @@ def test_payment_is_due_in_sixty_days():
 
 def test_in_december_the_next_month_to_nominate_is_may():
     assert deadlines.next_month_to_nominate(filed(), datetime(2015, 12, 20, tzinfo=UTC)) == Month(2016, 5)
+
+
+@pytest.mark.parametrize(
+    ("posted", "received"),
+    [
+        ("06-01", "06-03"),
+        ("06-03", "06-05"),
+        ("06-04", "06-08"),
+        ("06-05", "06-09"),
+        ("06-06", "06-10"),
+        ("09-04", "09-09"),
+    ],
+)
+def test_first_class_mail_takes_48_hours_without_weekends_and_holidays(posted, received):
+    sent_on = date.fromisoformat(f"2015-{posted}")
+    assert str(deadlines.notice_received_on(filed().named("2014"), Delivery.FIRST_CLASS, sent_on)) == f"2015-{received}"
