@@ -62,10 +62,12 @@ def send(
     party: Party | None = None,
     topic: str = "",
     expires_at: datetime | None = None,
+    attachment: tuple[str, str] = ("", ""),
 ) -> None:
     """Puts one mail for each address in the outbox. Mail with a `topic` reaches an address in the order written."""
     due = clock.wall_time() if settings.SENDS_MAIL else None
     alike = {"subject": _one_line(subject), "body": body, "party": party, "topic": topic, "sender": by.user}
+    alike["attachment_name"], alike["attachment"] = attachment
     Mail.unscoped.bulk_create(
         Mail(to=to, **alike, created_at=by.now, due_at=due, expires_at=expires_at)
         for to in sorted({address.lower() for address in addresses if address})
@@ -115,7 +117,8 @@ def _attempt(mail: Mail, server: BaseEmailBackend) -> Exception | None:
         return None
     try:
         server.open()
-        EmailMessage(mail.subject, mail.body, to=[mail.to], connection=server).send()
+        attached = [(mail.attachment_name, mail.attachment, "text/csv")] if mail.attachment_name else []
+        EmailMessage(mail.subject, mail.body, to=[mail.to], connection=server, attachments=attached).send()
     except (OSError, ValueError) as error:
         logger.warning("Mail %s was not sent: %s", mail.pk, error)
         with suppress(OSError):

@@ -16,7 +16,7 @@ from reportlab.lib.pagesizes import letter
 from reportlab.lib.styles import ParagraphStyle
 from reportlab.pdfbase import pdfmetrics
 from reportlab.pdfbase.ttfonts import TTFont
-from reportlab.platypus import Paragraph, SimpleDocTemplate, Spacer, Table
+from reportlab.platypus import PageBreak, Paragraph, SimpleDocTemplate, Spacer, Table
 
 from core.templatetags.figures import percent
 
@@ -52,6 +52,9 @@ class Document:
     def __init__(self, title: str, footer: str) -> None:
         self.title, self.footer = title, _printable(" ".join(footer.split()))[:120]
         self._parts: list[Any] = [_paragraph(title, _TITLE)]
+
+    def new_page(self) -> None:
+        self._parts += [PageBreak(), _paragraph(self.title, _TITLE)]
 
     def heading(self, text: str) -> None:
         self._parts.append(_paragraph(text, _HEADING))

@@ -1,3 +1,4 @@
+from datetime import date
 from decimal import Decimal
 
 from django.db import models
@@ -5,9 +6,9 @@ from django.db.models import Q
 from django.urls import reverse
 
 from core.fields import MonthField
-from core.models import Scoped
+from core.models import Scoped, User
 from core.rulebook import parsed_rule_set
-from enrollment.models import Aggregator, Customer
+from enrollment.models import Aggregator, Customer, Letter
 from nominations.models.submissions import kw_field
 from tariff.results import Flag
 from tariff.rules import RuleSet
@@ -149,6 +150,18 @@ class LedgerEntry(Scoped):
         return self.reference
 
 
+class EntryPaper(Scoped):
+    """An entry's invoice or remittance advice, as `reports.papers` wrote it then."""
+
+    aggregator_path = "entry__aggregator"
+
+    entry = models.OneToOneField(LedgerEntry, models.PROTECT, related_name="paper")
+    words = models.JSONField()
+
+    def __str__(self) -> str:
+        return f"Paper of entry {self.entry_id}"
+
+
 class CollectionStep(Scoped):
     class Kind(models.TextChoices):
         NOTICE = "notice", "Termination notice sent"
@@ -162,21 +175,33 @@ class CollectionStep(Scoped):
     taken_on = models.DateField()
     amount = money_field()
     voided_at = models.DateTimeField(null=True)
+    letter = models.OneToOneField(Letter, models.PROTECT, null=True, related_name="step")
 
     def __str__(self) -> str:
         return self.get_kind_display()
 
+    @property
+    def received_on(self) -> date | None:
+        """A step from before there were letters keeps its own day."""
+        return self.letter.received_on if self.letter else self.taken_on
+
 
 class Dispute(Scoped):
-    aggregator_path = "line__statement__aggregator"
+    """Of a statement's line, or of a charge."""
 
-    line = models.ForeignKey(StatementLine, models.PROTECT, related_name="disputes")
+    line = models.ForeignKey(StatementLine, models.PROTECT, null=True, related_name="disputes")
+    entry = models.ForeignKey(LedgerEntry, models.PROTECT, null=True, related_name="disputes")
     amount = money_field()
     text = models.TextField()
     raised_at = models.DateTimeField()
     deposited = models.BooleanField(default=False)  # with the Commission, as staff have confirmed
     answer = models.TextField(blank=True)
     answered_at = models.DateTimeField(null=True)
+    deposit_released_on = models.DateField(null=True)
+    withdrawn = models.BooleanField(default=False)
+
+    class Meta:
+        constraints = [models.CheckConstraint(condition=Q(line=None) ^ Q(entry=None), name="a_dispute_is_of_one_bill")]
 
     def __str__(self) -> str:
         return f"Dispute {self.pk}"
@@ -184,9 +209,29 @@ class Dispute(Scoped):
     def get_absolute_url(self) -> str:
         return reverse("dispute", args=[self.pk])
 
+    @staticmethod
+    def of(aggregator: Aggregator | int | None) -> Q:
+        return Q(line__statement__aggregator=aggregator) | Q(entry__aggregator=aggregator)
+
+    @classmethod
+    def scope(cls, user: User) -> Q | None:
+        return cls.of(user.party_id) if user.is_aggregator else None
+
+    @property
+    def aggregator(self) -> Aggregator:
+        bill = self.line.statement if self.line else self.entry
+        assert bill
+        return bill.aggregator
+
+    @property
+    def subject(self) -> str:
+        return f"{self.line}, {self.line.statement}" if self.line else f"the charge “{self.entry}”"
+
     @property
     def status(self) -> str:
-        return ("Answered" if self.answered_at else "Open") + (", deposited" if self.deposited else "")
+        return ("Withdrawn" if self.withdrawn else "Answered" if self.answered_at else "Open") + (
+            ", deposited" if self.deposited else ""
+        )
 
 
 class CustomerShare(Scoped):

@@ -40,6 +40,8 @@ class Mail(Scoped):
     to = models.EmailField()
     subject = models.CharField(max_length=250)
     body = models.TextField()
+    attachment_name = models.CharField(max_length=200, blank=True)
+    attachment = models.TextField(blank=True)  # a CSV file
     topic = models.CharField(max_length=60, blank=True, db_index=True)
     created_at = models.DateTimeField()
     due_at = models.DateTimeField(null=True, db_index=True)

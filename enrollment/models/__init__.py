@@ -1,5 +1,6 @@
 from enrollment.models.facts import FactChange, FormerNumber, LoadedRegister, Touched
 from enrollment.models.notices import Action, FailedMatch, Notice, NoticeLine, Signing
+from enrollment.models.paperwork import Agreement, Letter, ParticularsChange, Supplier, SupplierList, Utility
 from enrollment.models.parties import Aggregator, Customer, CustomerContact
 from enrollment.models.portfolio import Departure, Membership
 from enrollment.models.register import FactReport, ServiceAgreement, Zone, ZoneChange
@@ -7,6 +8,7 @@ from enrollment.models.register import FactReport, ServiceAgreement, Zone, ZoneC
 __all__ = [
     "Action",
     "Aggregator",
+    "Agreement",
     "Customer",
     "CustomerContact",
     "Departure",
@@ -14,13 +16,18 @@ __all__ = [
     "FactReport",
     "FailedMatch",
     "FormerNumber",
+    "Letter",
     "LoadedRegister",
     "Membership",
     "Notice",
     "NoticeLine",
+    "ParticularsChange",
     "ServiceAgreement",
     "Signing",
+    "Supplier",
+    "SupplierList",
     "Touched",
+    "Utility",
     "Zone",
     "ZoneChange",
 ]

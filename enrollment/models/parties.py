@@ -4,6 +4,7 @@ from typing import Any, ClassVar
 from django.core.validators import RegexValidator
 from django.db import models
 from django.urls import reverse
+from django.utils.text import capfirst
 
 from core.models import Party, Scoped
 
@@ -34,6 +35,12 @@ class Aggregator(Party):
         max_length=30, blank=True, help_text="Its customers see this, with the contact's name and e-mail."
     )
     fax = models.CharField(max_length=30, blank=True)
+    representative = models.CharField(max_length=200, blank=True, help_text="Who answers for the agreement.")
+    postal_address = models.TextField(max_length=500, blank=True, help_text="Formal notices go here.")
+    payee = models.CharField(max_length=200, blank=True, help_text="Checks are made out to this name.")
+    payee_address = models.TextField(
+        "payee's address", max_length=500, blank=True, help_text="With any attention line."
+    )
     agreement_effective_on = models.DateField(null=True, blank=True)
     cancellation_received_on = models.DateField(null=True, blank=True)
     breach_noticed_on = models.DateField(null=True, blank=True)
@@ -50,6 +57,15 @@ class Aggregator(Party):
 
     def get_absolute_url(self) -> str:
         return reverse("aggregator", args=[self.code])
+
+    @classmethod
+    def label_of(cls, name: str) -> str:
+        return str(capfirst(cls._meta.get_field(name).verbose_name))  # type: ignore[union-attr]
+
+    @property
+    def addressed(self) -> str:
+        attention = f"Attention: {self.representative}" if self.representative else ""
+        return "\n".join(filter(None, [self.name, attention, self.postal_address]))
 
     @property
     def agreement_form(self) -> str:

@@ -102,6 +102,7 @@ class Departure(Scoped):
     may_rejoin_on = models.DateField(null=True)
     signer_name = models.CharField(max_length=200, blank=True)
     signer_title = models.CharField(max_length=200, blank=True)
+    on_paper = models.BooleanField(default=False)
     derived = models.BooleanField(default=False)
     voided_at = models.DateTimeField(null=True)
 

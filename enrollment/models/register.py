@@ -22,6 +22,9 @@ class Zone(models.Model):
     name = models.CharField(max_length=60)
     kind = models.CharField(max_length=20, choices=ZoneKind.choices())
     retired = models.BooleanField(default=False)
+    temperature_threshold = models.DecimalField(
+        "temperature threshold, °F", max_digits=4, decimal_places=1, null=True, blank=True
+    )
 
     class Meta:
         ordering = ["code"]

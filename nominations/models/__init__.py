@@ -1,5 +1,5 @@
 from nominations.models.drafts import Draft, DraftGroup, DraftRow
-from nominations.models.events import CalendarFeed, Event, EventNotice, OtherEvent
+from nominations.models.events import CalendarFeed, Event, EventNotice, OtherEvent, ZoneUntraded
 from nominations.models.submissions import Member, MonthCap, Nomination, Reminder, Submission
 
 __all__ = [
@@ -15,4 +15,5 @@ __all__ = [
     "OtherEvent",
     "Reminder",
     "Submission",
+    "ZoneUntraded",
 ]

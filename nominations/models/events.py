@@ -6,6 +6,7 @@ from django.urls import reverse
 
 from core.fields import MonthField
 from core.models import Scoped, User
+from core.templatetags.figures import number
 from enrollment.models import Aggregator, ServiceAgreement
 from nominations.models.submissions import Member, Nomination
 from tariff import terms
@@ -26,6 +27,7 @@ class Event(Scoped):
     zones = models.TextField(blank=True)  # codes with spaces between; none means all
     test = models.BooleanField(default=False)
     trigger = models.CharField(max_length=20, choices=terms.Trigger.choices(), blank=True)
+    trigger_figure = models.DecimalField(max_digits=9, decimal_places=1, null=True)
     called_at = models.DateTimeField(null=True)
     cancelled_at = models.DateTimeField(null=True)
     cancel_reason = models.TextField(blank=True)
@@ -71,7 +73,10 @@ class Event(Scoped):
 
     @property
     def cause(self) -> str:
-        return ", ".join(filter(None, ["Test" if self.test else "", self.get_trigger_display()]))
+        trigger = self.get_trigger_display()
+        if trigger and self.trigger_figure is not None:
+            trigger += f" ({number(self.trigger_figure)} {terms.Trigger(self.trigger).unit})"
+        return ", ".join(filter(None, ["Test" if self.test else "", trigger]))
 
     @property
     def in_a_sentence(self) -> str:
@@ -89,6 +94,22 @@ class Event(Scoped):
         if self.cancelled_at:
             return "Cancelled" if self.cancelled_at < self.start else "Voided"
         return "Upcoming" if now < self.start else "Under way" if now < self.end else "Ended"
+
+
+class ZoneUntraded(Scoped):
+    """A trade that is missing in one zone. `Event.trades_missing` has those that are missing in all."""
+
+    aggregator_path = "aggregator"
+
+    event = models.ForeignKey(Event, models.PROTECT, related_name="zones_untraded")
+    aggregator = models.ForeignKey(Aggregator, models.PROTECT, related_name="+")
+    zone = models.CharField(max_length=12)
+
+    class Meta:
+        constraints = [models.UniqueConstraint("event", "aggregator", "zone", name="one_missing_trade_a_zone")]
+
+    def __str__(self) -> str:
+        return f"{self.aggregator} in {self.zone}"
 
 
 class EventNotice(Scoped):
