@@ -7,7 +7,9 @@ from core.actor import Actor
 from core.errors import Problem, Refusal
 from core.locks import in_turn
 from core.rulebook import rulebook
-from enrollment.models import Aggregator, Departure, NoticeLine
+from enrollment.models import Aggregator, Departure, Letter, NoticeLine
+from enrollment.services import letters
+from enrollment.services.letters import Sending
 from enrollment.services.portfolio import follow_agreement
 from tariff import deadlines
 from tariff.months import DAY, Month, pacific, spoken
@@ -69,21 +71,26 @@ def set_contacts(aggregator: Aggregator, by: Actor, **contacts: str) -> None:
 
 
 @in_turn()
-def execute(aggregator: Aggregator, by: Actor) -> None:
-    """An aggregator whose agreement has ended may start a new one."""
+def execute(aggregator: Aggregator, by: Actor, effective_on: date | None = None) -> None:
+    """An aggregator whose agreement has ended may start a new one. `effective_on` is for paper signed before today."""
     aggregator.refresh_from_db()
     _check_direct(aggregator.direct, by.today)
     if aggregator.has_agreement_on(by.today):
         raise Refusal(f"The agreement of {aggregator} is already in effect.")
     if not aggregator.has_contacts:
         raise Refusal(f"{aggregator} first needs an e-mail address and a text, pager or fax contact for event notices.")
-    aggregator.agreement_effective_on = by.today
+    if effective_on and not (aggregator.last_day or date.min) < effective_on <= by.today:
+        raise Refusal(
+            Problem("The date must be today or earlier, and after any earlier agreement.", column="effective_on")
+        )
+    aggregator.agreement_effective_on = effective_on = effective_on or by.today
+    aggregator.letters.update(superseded=True)
     # What the last agreement's end did to its memberships stands, whatever becomes of this one.
     ended = Departure.Cause.CANCELLATION, Departure.Cause.TERMINATION
     Departure.unscoped.filter(membership__aggregator=aggregator, cause__in=ended).update(derived=False)
     aggregator.last_day = aggregator.terminated_on = aggregator.terminated_from = aggregator.cancelled_from = None
     aggregator.cancellation_received_on = aggregator.breach_noticed_on = None
-    said = f"The utility signed {aggregator.agreement_form} with {aggregator}, effective {spoken(by.today)}."
+    said = f"The utility signed {aggregator.agreement_form} with {aggregator}, effective {spoken(effective_on)}."
     _announce(aggregator, "Agreement executed", said, by)
 
 
@@ -93,7 +100,8 @@ def last_day_after_cancellation(aggregator: Aggregator, received_on: date, by: A
 
 
 @in_turn()
-def cancel(aggregator: Aggregator, received_on: date, by: Actor) -> date:
+def cancel(aggregator: Aggregator, received_on: date, by: Actor, signed_by: str = "") -> date:
+    """`signed_by` is the aggregator's officer, where it submits the form itself."""
     last_day = last_day_after_cancellation(aggregator, received_on, by)
     if aggregator.last_day:
         raise Refusal(f"The agreement already ends on {spoken(aggregator.last_day)}.")
@@ -102,6 +110,9 @@ def cancel(aggregator: Aggregator, received_on: date, by: Actor) -> date:
         f"Form 62-4778 was received on {spoken(received_on)}. The cancellation is effective on "
         f"{spoken(last_day + DAY)}, so every SA's last day in the portfolio is {spoken(last_day)}."
     )
+    if signed_by:
+        said = f"Signed in the portal by {signed_by}. {said}"
+        mail.notify(mail.STAFF, f"{aggregator} has cancelled", said, aggregator.get_absolute_url(), by)
     _announce(aggregator, "Cancellation recorded", said, by)
     _settle_end(aggregator, by)
     return last_day
@@ -109,12 +120,68 @@ def cancel(aggregator: Aggregator, received_on: date, by: Actor) -> date:
 
 @in_turn()
 def record_breach(aggregator: Aggregator, received_on: date, reason: str, by: Actor) -> None:
+    """For a notice that the aggregator is known to have received."""
     _check_received(aggregator, received_on, by)
-    if aggregator.breach_noticed_on:
+    give_notice_of_breach(aggregator, reason, Sending(received_on=received_on), by)
+
+
+@in_turn()
+def give_notice_of_breach(aggregator: Aggregator, reason: str, sending: Sending, by: Actor) -> Letter:
+    _check_received(aggregator, by.today, by)
+    if _is_in_breach(aggregator):
         raise Refusal("A notice of breach is already open. Record it as cured first.")
-    aggregator.breach_noticed_on = received_on
-    said = f"{reason}\nUnless this is cured, the utility may terminate from {spoken(may_terminate_on(received_on))}."
-    _announce(aggregator, "Notice of breach", said, by)
+    days = rulebook().for_day(by.today).portfolio.breach_cure_days
+    body = (
+        f"The utility finds you in breach of your agreement ({aggregator.agreement_form}):\n{reason}\n"
+        f"You have {days} days after receiving this to cure it, and must tell the utility once you have."
+        " Otherwise the utility may terminate the agreement."
+    )
+    letter = letters.write(aggregator, Letter.Kind.BREACH, body, sending, by)
+    aggregator.breach_noticed_on = letter.received_on
+    _announce(aggregator, "Notice of breach", letters.told(letter), by)
+    return letter
+
+
+def _is_in_breach(aggregator: Aggregator) -> bool:
+    return bool(aggregator.breach_noticed_on or letters.open_breach(aggregator))
+
+
+@in_turn()
+def report_cure(letter: Letter, report: str, by: Actor) -> None:
+    """It stops no clock until staff record the cure. An empty report takes the last one back."""
+    letter.refresh_from_db()
+    aggregator = letter.aggregator
+    if letter != letters.open_breach(aggregator) or aggregator.terminated_on:
+        raise Refusal("This notice of breach is no longer open.")
+    if report == letter.cure_report:
+        raise Refusal("The utility already has this report." if report else "No cure has been reported.")
+    letter.cure_report, letter.cure_reported_on = report, by.today if report else None
+    letter.save()
+    action = "Cure reported" if report else "Report of a cure taken back"
+    audit.record(by, action, report or f"{letter}.", aggregator=aggregator)
+    mail.notify(mail.STAFF, f"{aggregator}: {action.lower()}", report or f"{letter}.", letter.get_absolute_url(), by)
+
+
+@in_turn()
+def void_breach(letter: Letter, reason: str, by: Actor) -> str:
+    """Voids the record of its cure if there is one, and else the notice."""
+    letter.refresh_from_db()
+    aggregator = letter.aggregator
+    if letter.kind != Letter.Kind.BREACH or letter.voided_at or letter.superseded:
+        raise Refusal("This is not a notice of breach that stands.")
+    if letter.cured_on and _is_in_breach(aggregator):
+        raise Refusal("Another notice of breach is open.")
+    if aggregator.terminated_on:
+        raise Refusal("The agreement has since been terminated. Void the termination first.")
+    if letter.cured_on:
+        letter.cured_on, aggregator.breach_noticed_on = None, letter.received_on
+        said = f"The breach is not cured after all. {letters.clock(letter)}".rstrip()
+    else:
+        letter.voided_at, aggregator.breach_noticed_on = by.now, None
+        said = "The notice of breach is void, as if it had never been sent."
+    letter.save()
+    aggregator.save()
+    return corrections.announce(by, "Breach corrected", said, reason, letter.get_absolute_url(), aggregator=aggregator)
 
 
 def may_terminate_on(breach_noticed_on: date) -> date:
@@ -124,20 +191,28 @@ def may_terminate_on(breach_noticed_on: date) -> date:
 @in_turn()
 def cure_breach(aggregator: Aggregator, by: Actor) -> None:
     aggregator.refresh_from_db()
-    if aggregator.breach_noticed_on is None:
+    if not _is_in_breach(aggregator):
         raise Refusal("No notice of breach is open.")
+    if letter := letters.open_breach(aggregator):
+        Letter.unscoped.filter(pk=letter.pk).update(cured_on=by.today)
     aggregator.breach_noticed_on = None
     _announce(aggregator, "Breach cured", "The utility recorded that the breach is cured.", by)
 
 
 @in_turn()
-def terminate_for_breach(aggregator: Aggregator, by: Actor, effective_on: date | None = None) -> date:
+def terminate_for_breach(
+    aggregator: Aggregator, by: Actor, effective_on: date | None = None, sending: Sending | None = None
+) -> date:
     aggregator.refresh_from_db()
+    letter = letters.open_breach(aggregator)
     if aggregator.breach_noticed_on is None:
-        raise Refusal("Record a notice of breach first. The aggregator then has time to cure it.")
+        first = "Record when the notice of breach was received" if letter else "Record a notice of breach first"
+        raise Refusal(f"{first}. The aggregator then has time to cure it.")
+    if letter and letter.cure_reported_on:
+        corrections.doubt(f"The aggregator reported a cure on {spoken(letter.cure_reported_on)}: {letter.cure_report}")
     if min(by.today, effective_on or date.max) < (allowed_on := may_terminate_on(aggregator.breach_noticed_on)):
         raise Refusal(f"The aggregator still has time to cure. The utility may terminate from {spoken(allowed_on)}.")
-    return terminate(aggregator, "a breach that was not cured", by, effective_on)
+    return terminate(aggregator, "a breach that was not cured", by, effective_on, sending)
 
 
 def usual_termination_date(today: date) -> date:
@@ -145,14 +220,20 @@ def usual_termination_date(today: date) -> date:
 
 
 @in_turn()
-def terminate(aggregator: Aggregator, ground: str, by: Actor, effective_on: date | None = None) -> date:
+def terminate(
+    aggregator: Aggregator, ground: str, by: Actor, effective_on: date | None = None, sending: Sending | None = None
+) -> date:
     """The caller has checked the ground. `effective_on` is the first day without the agreement. Returns the last."""
     aggregator.refresh_from_db()
     if aggregator.terminated_on:
         raise Refusal(f"The agreement was already terminated on {spoken(aggregator.terminated_on)}.")
     aggregator.terminated_on = by.today
     said = _terminate_from(aggregator, effective_on or usual_termination_date(by.today), by)
-    _announce(aggregator, "Agreement terminated", f"The utility terminated the agreement for {ground}. {said}", by)
+    said = f"The utility terminated the agreement for {ground}. {said}"
+    letter = letters.write(aggregator, Letter.Kind.TERMINATION, said, sending, by)
+    if sending and aggregator.terminated_from and aggregator.terminated_from < (letter.received_on or date.min):
+        corrections.doubt("The termination would take effect before its notice counts as received.")
+    _announce(aggregator, "Agreement terminated", letters.told(letter), by)
     _settle_end(aggregator, by)
     assert aggregator.last_day
     return aggregator.last_day
@@ -181,8 +262,10 @@ def correct_termination(aggregator: Aggregator, effective_on: date | None, reaso
     if not aggregator.terminated_on:
         raise Refusal(f"The agreement of {aggregator} is not terminated.")
     corrections.retract("termination", aggregator.pk, aggregator.terminated_from)
+    letters.void(aggregator.letters.filter(kind=Letter.Kind.TERMINATION, superseded=False), by)
     if effective_on:
         said = f"The termination is from {spoken(effective_on)}. {_terminate_from(aggregator, effective_on, by)}"
+        letters.write(aggregator, Letter.Kind.TERMINATION, f"This corrects an earlier notice. {said}", Sending(), by)
     else:
         said = f"The termination of {aggregator} is void, as if it had never been recorded."
         aggregator.terminated_on = aggregator.terminated_from = None

@@ -21,8 +21,9 @@ from core.web.forms import done, form_page, once_agreed, posted, rehearsed
 from core.web.lists import NUMERIC, day_column, list_page
 from core.web.refusals import shown_on
 from enrollment import forms
-from enrollment.models import Aggregator, Membership
-from enrollment.services import agreements
+from enrollment.models import Aggregator, Agreement, Letter, Membership, ParticularsChange
+from enrollment.services import agreements, letters, signing_agreements
+from enrollment.services.letters import Sending
 from enrollment.views.lookups import visible_aggregator
 from tariff.months import spoken
 
@@ -62,7 +63,7 @@ def add_aggregator(request: Request) -> HttpResponse:
     def add(data: dict[str, Any]) -> HttpResponse:
         return done(
             request,
-            "Added. Next, execute its agreement and invite a manager.",
+            "Added. Next, invite a manager to sign its agreement.",
             agreements.add_aggregator(request.actor, **data),
         )
 
@@ -72,12 +73,58 @@ def add_aggregator(request: Request) -> HttpResponse:
 @allow(STAFF, AGGREGATORS)
 def aggregator_page(request: Request, code: str) -> HttpResponse:
     aggregator = visible_aggregator(request, code)
+    user, in_effect = request.user, aggregator.has_agreement_on(request.today)
+    copy, waiting = signing_agreements.signed_copy(aggregator, request.today), signing_agreements.waiting(aggregator)
+    breach, running = letters.open_breach(aggregator), in_effect and not aggregator.terminated_on
+    in_breach = running and bool(breach or aggregator.breach_noticed_on)
+    allowed_on = aggregator.breach_noticed_on and agreements.may_terminate_on(aggregator.breach_noticed_on)
+    own: list[object] = [aggregator.code]
+    offered: list[tuple[str, str, list[object], object]] = [
+        ("Read and sign the agreement", "agreement-sign", own, user.is_manager and not (copy or waiting)),
+        ("Countersign", "agreement-countersign", [waiting and waiting.pk], user.is_staff and waiting),
+        ("Attach signed paper", "agreement-paper", own, user.is_staff and not (copy or waiting)),
+        ("Submit a cancellation", "own-cancellation", own, user.is_manager and running and not aggregator.last_day),
+        ("Record a cancellation", "aggregator-cancel", own, user.is_staff and running and not aggregator.last_day),
+        ("Give notice of a breach", "aggregator-breach", own, user.is_staff and running and not in_breach),
+        (
+            "Terminate",
+            "aggregator-terminate",
+            own,
+            user.is_staff and in_breach and allowed_on and allowed_on <= request.today,
+        ),
+    ]
     context = {
         "title": aggregator.name,
         "aggregator": aggregator,
         "standing": aggregator.standing_on(request.today),
-        "in_effect": aggregator.has_agreement_on(request.today),
-        "may_terminate_on": aggregator.breach_noticed_on and agreements.may_terminate_on(aggregator.breach_noticed_on),
+        "in_effect": in_effect,
+        "copy": copy,
+        "copies": [
+            (each, not each.voided_at and (user.is_staff or (user.is_manager and each == waiting)))
+            for each in Agreement.visible_to(user).filter(aggregator=aggregator).order_by("-pk")
+        ],
+        "in_breach": in_breach,
+        "breach": breach,
+        "may_terminate_on": allowed_on,
+        "steps": [(label, reverse(name, args=args)) for label, name, args, shown in offered if shown],
+        "may_cure": user.is_staff and in_breach,
+        "may_correct": user.is_staff,
+        "may_edit": user.is_staff or user.is_manager,
+        "particulars": [
+            (Aggregator.label_of(n), getattr(aggregator, n)) for n in signing_agreements.particulars_asked(aggregator)
+        ],
+        "changes": [
+            (
+                each,
+                each.status == "waiting" and user.is_staff,
+                each.status != "voided" and (user.is_staff or (user.is_manager and each.status == "waiting")),
+            )
+            for each in ParticularsChange.visible_to(user).filter(aggregator=aggregator).order_by("-pk")[:5]
+        ],
+        "letters": [
+            (each, each.status_on(request.today))
+            for each in Letter.visible_to(user).filter(aggregator=aggregator).order_by("-pk")
+        ],
         "sa_count": aggregator.memberships.filter(Membership.touching(request.today, request.today)).count(),
         "users": User.visible_to(request.user)
         .filter(party=aggregator, is_active=True)
@@ -143,20 +190,22 @@ def cancel(request: Request, code: str) -> HttpResponse:
 def breach(request: Request, code: str) -> HttpResponse:
     aggregator = visible_aggregator(request, code)
 
+    form = forms.BreachForm(*posted(request), today=request.today)
+
     def record(data: dict[str, Any]) -> HttpResponse:
-        agreements.record_breach(aggregator, data["received_on"], data["reason"], request.actor)
-        return done(request, "The notice of breach is recorded, and the aggregator is told.", aggregator)
+        sending = form.sending or Sending.by_post(request.actor)
+        letter = agreements.give_notice_of_breach(aggregator, data["reason"], sending, request.actor)
+        return done(request, "The notice of breach is recorded, and the aggregator is told. Print the letter.", letter)
 
     days = rulebook().for_day(request.today).portfolio.breach_cure_days
-    form = forms.BreachForm(*posted(request), initial={"received_on": request.today})
-    lead = f"{aggregator} has {days} days from receipt to cure it. After that the utility may terminate."
     return form_page(
         request,
         form,
         record,
-        title="Record a notice of breach",
-        lead=lead,
-        button="Record",
+        title="Give notice of a breach",
+        lead=f"{aggregator} has {days} days after receipt to cure it. After that the utility may terminate.",
+        button="Give the notice",
+        preview=True,
         cancel=aggregator.get_absolute_url(),
     )
 
@@ -169,17 +218,22 @@ def cure(request: Request, code: str) -> HttpResponse:
 
 
 def termination_page(
-    request: Request, aggregator: Aggregator, terminate: Callable[[Aggregator, Actor, date | None], date]
+    request: Request,
+    aggregator: Aggregator,
+    terminate: Callable[[Aggregator, Actor, date | None, Sending | None], date],
 ) -> HttpResponse:
+    initial = {"effective_on": agreements.usual_termination_date(request.today)}
+    form = forms.TerminationForm(*posted(request), today=request.today, initial=initial)
+
     def act(data: dict[str, Any]) -> HttpResponse:
-        last_day = terminate(aggregator, request.actor, data["effective_on"])
-        return done(request, f"Terminated. The SAs' last day is {spoken(last_day)}.", aggregator)
+        last_day = terminate(aggregator, request.actor, data["effective_on"], form.sending)
+        return done(
+            request, f"Terminated. The SAs' last day is {spoken(last_day)}. Print its letter below.", aggregator
+        )
 
     return form_page(
         request,
-        forms.TerminationForm(
-            *posted(request), initial={"effective_on": agreements.usual_termination_date(request.today)}
-        ),
+        form,
         act,
         title=f"Terminate the agreement of {aggregator}",
         lead="Every SA leaves the portfolio on this date. A month cut short is paid for its program days before it.",
