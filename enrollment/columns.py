@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from decimal import Decimal
 from typing import Any
 
 from django.core.exceptions import ValidationError
@@ -147,11 +148,22 @@ AGGREGATORS = (
     Column("phone", values.text(30), default=""),
 )
 
+
+def tenths(below: int) -> Callable[[Decimal], Decimal]:
+    def parse(figure: Decimal) -> Decimal:
+        if not 0 <= figure < below or abs(figure - round(figure, 1)) > Decimal("1e-9"):
+            raise ValueError(f"It must be from 0 to under {below:,}, with one decimal place at most.")
+        return round(figure, 1)
+
+    return parse
+
+
 ZONES = (
     Column("code", new_zone),
     Column("name", values.text(60)),
     Column("kind", values.one_of(ZoneKind)),
     Column("retired", values.yes_no, default=False),
+    Column("temperature_threshold", tenths(1000), default=None, numeric=True),
 )
 
 ZONE_CHANGES = (SA_ID, Column("month", parse_month), Column("zone", zone))

@@ -6,7 +6,9 @@ from collections.abc import Collection
 from core.pdf import Document
 from core.templatetags.figures import moment, span
 from enrollment.models import Action, Notice, NoticeLine
+from tariff.eligibility import who_pays_for_the_meter
 from tariff.rules import RuleSet
+from tariff.terms import ServiceType
 
 TITLE = "Notice to add or delete customers (Form 79-1075)"
 
@@ -34,8 +36,26 @@ _DELETING = (
 )
 
 
-def terms(actions: Collection[str]) -> list[str]:
-    return [*(_ADDING if Action.ADD in actions else ()), *(_DELETING if Action.DELETE in actions else ())]
+# A notice keeps the edition that it was filed under, so words are only ever added here, as a later one.
+_ADDING_SINCE_2 = (
+    (
+        "The utility may give CAISO, the grid operator,"
+        " what it needs of the customer to take these SAs into its market."
+        " It tells a Direct Access SA's supplier that the SA is in the program."
+    ),
+    (
+        "The aggregator warrants, now and for as long as it holds these SAs, that the customer is eligible,"
+        " has chosen to"
+        " take part through it, and has authorised it to be paid and to pay penalties in the customer's place."
+    ),
+    "The customer stays on its own rate, and pays that as before.",
+)
+EDITION = 2
+
+
+def terms(actions: Collection[str], edition: int = EDITION) -> list[str]:
+    adding = (*_ADDING, *(_ADDING_SINCE_2 if edition >= 2 else ()))
+    return [*(adding if Action.ADD in actions else ()), *(_DELETING if Action.DELETE in actions else ())]
 
 
 def signed_text(notice: Notice, lines: list[NoticeLine]) -> str:
@@ -46,7 +66,7 @@ def signed_text(notice: Notice, lines: list[NoticeLine]) -> str:
             f"Signed for the aggregator by {notice.signer_name}, {notice.signer_title}",
             f"Customer: {notice.customer_name}",
             *(f"{x.action} SA {x.sa_id}, meter {x.meter_number}, {x.site_name}, {x.address}" for x in lines),
-            *terms({line.action for line in lines}),
+            *terms({line.action for line in lines}, notice.edition),
         ]
     )
 
@@ -66,7 +86,7 @@ def pdf(notice: Notice, lines: list[NoticeLine]) -> bytes:
         [("Add or delete", "Site", "SA number", "Meter number", "Service address and city"), *rows], (3, 5, 3, 3, 7)
     )
     document.heading("What the signers agree to")
-    document.text(*terms({line.action for line in lines}))
+    document.text(*terms({line.action for line in lines}, notice.edition))
     if notice.supplier_arranged:
         document.text(
             "The aggregator has made arrangements with the supplier of any Direct Access or Community Choice SA here."
@@ -105,7 +125,11 @@ def in_plain_words(aggregator: str, actions: Collection[str], rules: RuleSet) ->
             "You hear the day before, or some hours before. Nobody switches your power off.",
             f"The utility pays {aggregator}, which pays you as your own contract with it says. That contract also says"
             " how much you cut, and what happens if you do not.",
-            f"{aggregator} will see these sites' meter readings.",
+            "You stay on your own rate. A site needs an interval meter. If it has none, and the utility supplies its"
+            f" power: {who_pays_for_the_meter(ServiceType.BUNDLED)} Under Direct Access it is your supplier's duty.",
+            f"{aggregator} will see these sites' meter readings."
+            f" So may the California Energy Commission and contractors"
+            " who study the program. CAISO, the grid operator, and a Direct Access supplier may be told of the sites.",
             f"To leave, {withdraw}ask {aggregator} to delete it. It leaves at the end of that month or the next.",
         ]
     if Action.DELETE in actions:

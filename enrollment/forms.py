@@ -1,3 +1,5 @@
+import re
+from datetime import date
 from typing import Any
 
 from django import forms
@@ -7,10 +9,11 @@ from core.web.forms import DateField, ParsedField, reason_field
 from enrollment import columns
 from enrollment.models import Aggregator, ServiceAgreement, Zone
 from enrollment.services.agreements import CONTACT_FIELDS
+from enrollment.services.letters import Sending
 from enrollment.services.register import FACTS
 from tariff.eligibility import OTHER_PROGRAMS
 from tariff.months import Month, spoken
-from tariff.terms import ZoneKind
+from tariff.terms import Delivery, ZoneKind
 
 
 def zone_choices(kind: ZoneKind | None = None) -> list[tuple[str, str]]:
@@ -126,9 +129,38 @@ class ReceivedForm(forms.Form):
     received_on = DateField(label="Date received")
 
 
-class BreachForm(ReceivedForm):
-    received_on = DateField(label="Date on which the aggregator received the notice")
-    reason = reason_field("The breach")
+NOT_SENT = "later"
+
+
+class SendingForm(forms.Form):
+    """Its fields come after those of a subclass."""
+
+    def __init__(self, *args: Any, today: date, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.fields["delivery"] = forms.ChoiceField(
+            label="How the letter goes",
+            choices=[*Delivery.choices(), (NOT_SENT, "It has not gone yet. I will record that later")],
+            widget=forms.RadioSelect,
+            required=False,
+            initial=Delivery.FIRST_CLASS,
+            help_text="Its days run from its receipt. A fax must be confirmed by mail within 72 hours.",
+        )
+        self.fields["sent_on"] = DateField(label="Date sent", required=False, initial=today)
+        self.fields["received_on"] = DateField(
+            label="Date received", required=False, help_text="For mail that is signed for, once you have the receipt."
+        )
+
+    @property
+    def sending(self) -> Sending | None:
+        """None where a script says nothing of it."""
+        delivery, sent_on, received_on = (self.cleaned_data[name] for name in Sending._fields)
+        if delivery == NOT_SENT:
+            return Sending()
+        return Sending(delivery, sent_on, received_on) if delivery or received_on else None
+
+
+class BreachForm(SendingForm):
+    reason = reason_field("The breach", help_text="The aggregator reads this, and the letter has it.")
 
 
 class ApprovalForm(forms.Form):
@@ -136,5 +168,28 @@ class ApprovalForm(forms.Form):
     received_on = DateField(label="Date on which the paper came", help_text="The SA's last day follows from this date.")
 
 
-class TerminationForm(forms.Form):
+class TerminationForm(SendingForm):
     effective_on = DateField(label="First day without the agreement", required=False)
+
+
+class PaperWithdrawalForm(forms.Form):
+    sas = forms.CharField(
+        label="SA numbers",
+        max_length=20_000,
+        widget=forms.Textarea({"rows": 4}),
+        help_text="One a line, all of one customer.",
+    )
+    received_on = DateField(
+        label="Date on which the paper came", help_text="Each SA's last day follows from this date."
+    )
+    name = forms.CharField(label="Signed by", max_length=200)
+    title = forms.CharField(label="Their title", max_length=200)
+
+    def clean_sas(self) -> list[str]:
+        try:
+            numbers = list(dict.fromkeys(map(values.sa_id, re.findall(r"[^\s,;]+", self.cleaned_data["sas"]))))
+        except ValueError as error:
+            raise forms.ValidationError(str(error)) from None
+        if not numbers:
+            raise forms.ValidationError("Give at least one SA number.")
+        return numbers

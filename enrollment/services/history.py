@@ -41,6 +41,10 @@ def load_zones(sheet: Sheet, loaded: Loaded, problems: list[Problem]) -> None:
     for row in sheet:
         zone, created = Zone.objects.get_or_create(code=row["code"], defaults=dict(row.values))
         added += created
+        if (
+            zone.temperature_threshold is None and row["temperature_threshold"] is not None
+        ):  # the built-in zones have none
+            Zone.objects.filter(pk=zone.pk).update(temperature_threshold=row["temperature_threshold"])
         if zone.kind != row["kind"]:
             problems.append(disagreement(row, "kind", zone.kind))
     loaded.count(added, "zone", "added")

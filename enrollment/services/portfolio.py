@@ -7,7 +7,7 @@ from django.urls import reverse
 
 from core import audit, mail
 from core.actor import Actor
-from core.errors import Refusal
+from core.errors import Problem, Refusal, refuse_if
 from core.locks import in_turn
 from core.rulebook import rulebook
 from enrollment import timeline
@@ -70,13 +70,16 @@ def withdrawal_dates(membership: Membership, today: date) -> tuple[date, date]:
 
 
 @in_turn()
-def withdraw(membership: Membership, signer_name: str, signer_title: str, by: Actor) -> Departure:
+def withdraw(
+    membership: Membership, signer_name: str, signer_title: str, by: Actor, paper_came_on: date | None = None
+) -> Departure:
     membership.refresh_from_db()
-    last_day, may_rejoin_on = withdrawal_dates(membership, by.today)
+    last_day, may_rejoin_on = withdrawal_dates(membership, paper_came_on or by.today)
     departure = Departure.unscoped.create(
         membership=membership,
         cause=Departure.Cause.WITHDRAWAL,
-        received_on=by.today,
+        received_on=paper_came_on or by.today,
+        on_paper=paper_came_on is not None,
         last_day=last_day,
         may_rejoin_on=may_rejoin_on,
         signer_name=signer_name,
@@ -84,13 +87,14 @@ def withdraw(membership: Membership, signer_name: str, signer_title: str, by: Ac
     )
     work_out([membership.sa_id], by, already_told=membership.aggregator)
     membership.refresh_from_db()
-    sa = membership.sa
+    sa = timeline.on(membership.sa, paper_came_on) if paper_came_on else membership.sa
+    customer = Customer.unscoped.get(pk=sa.customer_id)
     said = (
         f"{sa.customer} withdrew SA {sa.sa_id} (Form 79-1149). Its last day with {membership.aggregator} is "
         f"{spoken(last_day)}. It may join a portfolio again from {spoken(may_rejoin_on)}."
     )
-    audit.record(by, "SA withdrawn", said, aggregator=membership.aggregator, customer=sa.customer)
-    for party in (membership.aggregator, sa.customer, mail.STAFF):
+    audit.record(by, "SA withdrawn", said, aggregator=membership.aggregator, customer=customer)
+    for party in (membership.aggregator, customer, mail.STAFF):
         mail.notify(party, f"SA {sa.sa_id} is withdrawn", said, sa.get_absolute_url(), by)
     return departure
 
@@ -99,6 +103,28 @@ def withdraw(membership: Membership, signer_name: str, signer_title: str, by: Ac
 def withdraw_all(memberships: Sequence[Membership], signer_name: str, signer_title: str, by: Actor) -> list[Departure]:
     """All of them, or none."""
     return [withdraw(membership, signer_name, signer_title, by) for membership in memberships]
+
+
+@in_turn()
+def record_paper_withdrawal(
+    sa_ids: Sequence[str], received_on: date, signer_name: str, signer_title: str, by: Actor
+) -> list[Departure]:
+    """One form, and so one customer's SAs."""
+    if received_on > by.today:
+        raise Refusal(Problem("The date cannot be in the future.", column="received_on"))
+    held = timeline.with_holder(
+        Membership.unscoped.filter(Membership.touching(received_on, received_on), sa__in=sa_ids)
+    )
+    found = {membership.sa_id: membership for membership in held}
+    refuse_if(
+        Problem(f"SA {sa_id} was in no portfolio on {spoken(received_on)}.", column="sas")
+        for sa_id in sa_ids
+        if sa_id not in found
+    )
+    if len({membership.holder_id for membership in held}) > 1:
+        whose = "; ".join(f"{membership.sa_id} is of {membership.holder}" for membership in held)
+        raise Refusal(Problem(f"One form is for one customer, and {whose}.", column="sas"))
+    return [withdraw(membership, signer_name, signer_title, by, received_on) for membership in found.values()]
 
 
 def empty_portfolio(aggregator: Aggregator, cause: str, last_day: date, by: Actor) -> None:

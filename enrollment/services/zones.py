@@ -1,12 +1,14 @@
 """The list of zones, and moving an SA between them."""
 
 from datetime import date
+from decimal import Decimal
 
 from core import audit, corrections, mail
 from core.actor import Actor
 from core.errors import Problem, Refusal
 from core.locks import in_turn
 from core.rulebook import rulebook
+from core.templatetags.figures import number
 from enrollment.models import Membership, ServiceAgreement, Zone, ZoneChange
 from enrollment.services import memberships
 from enrollment.services.facts import When
@@ -36,6 +38,17 @@ def set_retired(zone: Zone, retired: bool, by: Actor) -> None:
             raise Refusal(f"{zone.code} still has SAs ({count:,}). Move them to other zones first.")
     Zone.objects.filter(pk=zone.pk).update(retired=retired)
     audit.record(by, "Zone retired" if retired else "Zone restored", f"{zone}.")
+
+
+@in_turn()
+def set_threshold(zone: Zone, degrees: Decimal | None, by: Actor) -> str:
+    zone.refresh_from_db()
+    if degrees is not None and not 60 <= degrees <= 130:
+        corrections.doubt(f"{degrees} °F is an unusual threshold for a summer afternoon.")
+    was, now = ("none" if each is None else f"{number(each)} °F" for each in (zone.temperature_threshold, degrees))
+    Zone.objects.filter(pk=zone.pk).update(temperature_threshold=degrees)
+    audit.record(by, "Zone's threshold set", said := f"The temperature threshold of {zone} is {now}. It was {was}.")
+    return said
 
 
 def zone_problem(zone: Zone | None, code: str, kind: ZoneKind | None, *, auto_dr: bool = False) -> str:

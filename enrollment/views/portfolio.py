@@ -22,7 +22,7 @@ from enrollment.services import register
 from enrollment.views.lookups import visible_sa
 from tariff import deadlines, eligibility
 from tariff.months import Month
-from tariff.terms import ZoneKind
+from tariff.terms import ServiceType, ZoneKind
 
 
 @allow(EVERYONE)
@@ -50,6 +50,8 @@ def sa_page(request: Request, sa_id: str) -> HttpResponse:
         # A former aggregator or customer keeps its own history, and learns nothing of the SA as it is now.
         "sees_facts": any(today <= last for _, last in spans),
         "zones": [(kind.label, sa.zone_in(kind, month)) for kind in ZoneKind],
+        "supplier_is_told": sa.service_type == ServiceType.DA,
+        "meter_cost": eligibility.who_pays_for_the_meter(ServiceType(sa.service_type)),
         "failed_checks": eligibility.failed_checks(rules, sa.facts),
         "pairings": [(option, rules.eligibility.other_programs.get(option, ())) for option in rules.products.options],
         "may_withdraw": rules.portfolio.customer_may_withdraw

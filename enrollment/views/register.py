@@ -4,25 +4,23 @@ from typing import Any
 
 import django_filters
 import django_tables2 as tables
+from django import forms as django_forms
 from django.db.models import Count, OuterRef, Subquery
 from django.http import HttpResponse
 from django.http.response import HttpResponseBase
-from django.shortcuts import get_object_or_404, render
+from django.shortcuts import get_object_or_404
 from django.urls import reverse
-from django.utils.text import slugify
 from django.views.decorators.http import require_POST
 
 from core.models import User
 from core.rulebook import rulebook
 from core.web.access import STAFF, Request, allow
-from core.web.downloads import table_download
-from core.web.forms import chosen_month, done, form_page, posted
+from core.web.forms import done, form_page, posted
 from core.web.lists import NUMERIC, Search, SiteColumn, choice_filter, list_page
 from core.web.uploads import upload_page
 from enrollment import columns, forms
 from enrollment.models import Customer, Membership, NoticeLine, ServiceAgreement, Signing, Zone, ZoneChange
 from enrollment.services import register, zones
-from enrollment.suppliers import Listed, supplier_lists
 from enrollment.views.lookups import visible_sa
 from tariff import deadlines
 from tariff.months import Month
@@ -208,11 +206,13 @@ def retire_zone(request: Request, code: str) -> HttpResponse:
 
 
 @allow(STAFF)
-def suppliers(request: Request) -> HttpResponseBase:
-    month = chosen_month(request, Month.of(request.today))
-    lists = supplier_lists(Membership.visible_to(request.user), month)
-    if "supplier" in request.GET:
-        name = f"da-customers-{slugify(request.GET['supplier']) or 'unnamed'}-{month}"
-        return table_download(name, Listed._fields, lists.get(request.GET["supplier"], []))
-    counts = [(supplier, len({row.sa_id for row in rows})) for supplier, rows in sorted(lists.items())]
-    return render(request, "enrollment/suppliers.html", {"title": "Suppliers' lists", "month": month, "counts": counts})
+def zone_threshold(request: Request, code: str) -> HttpResponse:
+    zone = get_object_or_404(Zone, pk=code)
+    form = django_forms.Form(*posted(request), initial=vars(zone))
+    form.fields |= django_forms.fields_for_model(Zone, ["temperature_threshold"])
+
+    def save(data: dict[str, Any]) -> HttpResponse:
+        return done(request, zones.set_threshold(zone, data["temperature_threshold"], request.actor), "zones")
+
+    lead = "A forecast above it is a trigger for an event. Leave it empty for none."
+    return form_page(request, form, save, title=str(zone), lead=lead, button="Save", cancel=reverse("zones"))

@@ -1,4 +1,4 @@
-"""A customer withdraws one site or several (Form 79-1149)."""
+"""Withdrawals (Form 79-1149): by the customer, or recorded by staff from paper."""
 
 from contextlib import suppress
 from datetime import date
@@ -12,10 +12,12 @@ from django.urls import reverse
 
 from core.errors import Refusal
 from core.templatetags.figures import counted, day
-from core.web.access import CUSTOMERS, Request, allow
+from core.web.access import CUSTOMERS, EVERYONE, STAFF, Request, allow
+from core.web.downloads import attachment
 from core.web.forms import done, form_page, posted
-from enrollment.forms import SignatureForm
-from enrollment.models import Membership, ServiceAgreement
+from enrollment import paper, timeline
+from enrollment.forms import PaperWithdrawalForm, SignatureForm
+from enrollment.models import Departure, Membership, ServiceAgreement
 from enrollment.services import portfolio
 from tariff.months import spoken
 
@@ -96,3 +98,42 @@ def withdraw_several(request: Request) -> HttpResponse:
     if not offered:
         raise Refusal("You have no site to withdraw.", "Each is in no portfolio today, or has already been withdrawn.")
     return _page(request, offered, reverse("home"), choose=True, title="Withdraw sites")
+
+
+@allow(STAFF)
+def record_paper(request: Request) -> HttpResponse:
+    def record(data: dict[str, Any]) -> HttpResponse:
+        left = portfolio.record_paper_withdrawal(
+            data["sas"], data["received_on"], data["name"], data["title"], request.actor
+        )
+        return done(
+            request, f"{counted(len(left), 'SA')} withdrawn. Each can be corrected on its page.", left[0].membership.sa
+        )
+
+    form = PaperWithdrawalForm(
+        *posted(request), initial={"received_on": request.today, "sas": request.GET.get("sa", "")}
+    )
+    title = "Record a withdrawal that came on paper (Form 79-1149)"
+    return form_page(request, form, record, title=title, button="Record it", preview=True, cancel=reverse("portfolio"))
+
+
+@allow(EVERYONE)
+def withdrawal_pdf(request: Request, pk: int) -> HttpResponse:
+    """With the others of the same customer, signature and day that the user may see."""
+    user = request.user
+    withdrawals = (Departure.on_record if user.is_staff else Departure.visible_to(user)).filter(
+        cause=Departure.Cause.WITHDRAWAL
+    )
+    one = get_object_or_404(withdrawals, pk=pk)
+    held = timeline.with_holder(Membership.on_record.all())
+    own = held.get(pk=one.membership_id)
+    alike = withdrawals.filter(
+        received_on=one.received_on,
+        signer_name=one.signer_name,
+        voided_at__isnull=not one.voided_at,
+        membership__in=held.filter(holder_id=own.holder_id).values("pk"),
+    )
+    rows: QuerySet[Any] = alike.select_related("membership__aggregator")
+    rows = rows.annotate(site=timeline.known(user, "site_name", "membership__sa"))
+    content = paper.withdrawal_pdf(own.holder, [(each, each.site) for each in rows.order_by("membership__sa")])
+    return attachment(f"withdrawal-{pk}.pdf", content, "application/pdf")
