@@ -9,9 +9,10 @@ from core.tables import values
 from core.tables.rows import SA_ID, Column
 from core.tables.table import key
 from core.tables.times import parse_date, parse_hour, parse_month, parse_time
-from enrollment.columns import AGGREGATOR, aggregator_code, other_program, zone
+from enrollment.columns import AGGREGATOR, aggregator_code, other_program, tenths, zone
 from nominations.models.events import OUTAGE
 from tariff.terms import Option, Trigger
+from tariff.zones import zone_code
 
 _option = values.one_of(Option, da=Option.DAY_AHEAD, do=Option.DAY_OF)
 
@@ -107,6 +108,7 @@ EVENTS = (
     Column("test", values.yes_no, ("test event",), default=False, example="no"),
     Column("trades_missing", lambda cell: frozenset(map(aggregator_code, _codes(cell))), default=frozenset()),
     Column("trigger", values.one_of(Trigger), default=""),
+    Column("trigger_figure", tenths(10**8), default=None, numeric=True),
 )
 
 OTHER_EVENTS = (
@@ -117,5 +119,5 @@ OTHER_EVENTS = (
     replace(SA_ID, default=None, example="", heading_required=True),
 )
 
-MISSING_TRADES = (DATE, OPTION, PRODUCT, AGGREGATOR)
+MISSING_TRADES = (DATE, OPTION, PRODUCT, AGGREGATOR, Column("zone", zone_code, ("congestion zone",), default=""))
 CAPS = (Column("month", parse_month), Column("kw", values.kw, numeric=True))

@@ -140,6 +140,14 @@ class EventForm(forms.Form):
         self.fields["trigger"] = forms.ChoiceField(
             choices=[*triggers, ("", "None (a test)")], required=False, initial=triggers[0][0]
         )
+        self.fields["figure"] = forms.DecimalField(
+            label="The trigger's figure",
+            required=False,
+            min_value=0,
+            max_digits=8,
+            decimal_places=1,
+            help_text="Optional: BTU/kWh for a heat rate, °F for a temperature, and else MW.",
+        )
         self.fields["test"] = forms.BooleanField(
             label="This is a test", required=False, help_text="A test counts and settles as any event."
         )
@@ -182,6 +190,7 @@ class EventCorrectionForm(EventForm):
             "zones": event.zones.split() or [ALL_ZONES],
         }
         initial |= {"option": event.option, "products": [event.product], "trigger": event.trigger, "test": event.test}
+        initial["figure"] = event.trigger_figure
         super().__init__(*args, rules=rules, initial=initial)
         self.fields["products"].help_text = ""
         self.fields |= CorrectionForm().fields

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
+from types import EllipsisType
 
 from core import audit, corrections, inputs
 from core.actor import Actor
@@ -118,6 +119,17 @@ def _check_time(rules: RuleSet, event: terms.Event, by: Actor, past: bool, resul
         result.warnings.append(f"The notice is shorter than the usual {rules.events.day_of_notice_hours} hours.")
 
 
+def trigger_warnings(planned: Plan, rules: RuleSet, trigger: str, figure: Decimal | None) -> list[str]:
+    """The utility judges its triggers, so these refuse nothing."""
+    zones = Zone.objects.filter(pk__in={called.nomination.zone for called in planned.called})
+    thresholds = {zone.code: zone.temperature_threshold for zone in zones if zone.temperature_threshold is not None}
+    return (
+        []
+        if figure is None or not trigger
+        else calling.unmet_triggers(rules, terms.Trigger(trigger), figure, thresholds)
+    )
+
+
 def create(event: terms.Event, **fields: object) -> Event:
     return Event.unscoped.create(
         **vars(event) | {"zones": " ".join(sorted(event.zones))}, month=Month.of(event.day), **fields
@@ -133,12 +145,18 @@ def _changed(event: Event) -> None:
 
 
 @in_turn()
-def call(events: Sequence[terms.Event], trigger: str, by: Actor, *, past: bool = False) -> list[Event]:
-    """With `past`, records events whose notice went by other means."""
+def call(
+    events: Sequence[terms.Event], trigger: str, by: Actor, *, past: bool = False, figure: Decimal | None = None
+) -> list[Event]:
+    """With `past`, records events whose notice went by other means. `figure` is the trigger's, in its own unit."""
     planned = plan(events, trigger, by, past=past)
     refuse_if(Problem(breach.message, column=breach.field) for breach in planned.breaches)
     products = {called.nomination.product for called in planned.called}
-    created = [create(e, trigger=trigger, called_at=None if past else by.now) for e in events if e.product in products]
+    created = [
+        create(e, trigger=trigger, trigger_figure=figure, called_at=None if past else by.now)
+        for e in events
+        if e.product in products
+    ]
     link_events(created[0].month)
     _changed(created[0])
     for event in created:
@@ -198,9 +216,19 @@ def _is_within(new: terms.Event, old: terms.Event) -> bool:
 
 
 @in_turn()
-def correct(event: Event, to: terms.Event, trigger: str, reason: str, by: Actor) -> Event:
+def correct(
+    event: Event, to: terms.Event, trigger: str, reason: str, by: Actor, figure: Decimal | EllipsisType | None = ...
+) -> Event:
     """Voids the event, unless that is done, and puts another in its place. Only a wider call needs notice anew."""
     event.refresh_from_db()
+    if figure is ...:
+        figure = event.trigger_figure if trigger == event.trigger else None
+    if not event.cancelled_at and (to, trigger) == (event.as_terms(), event.trigger) and figure != event.trigger_figure:
+        was, event.trigger_figure = event.cause, figure
+        event.save()
+        said = f"The trigger of the {event.in_a_sentence} is: {event.cause}. It was: {was}."
+        audit.record(by, "Event corrected", corrections.with_reason(said, reason))
+        return event
     if event.replacements.exists():
         raise Refusal("This event has already been corrected. Correct the one that replaced it.")
     if was_live := not event.cancelled_at:
@@ -214,8 +242,10 @@ def correct(event: Event, to: terms.Event, trigger: str, reason: str, by: Actor)
     called_at = (
         event.called_at if noticed or (started and was_live and to.day == event.day) else None if started else by.now
     )
-    new = create(to, trigger=trigger, called_at=called_at, replaces=event)
+    new = create(to, trigger=trigger, trigger_figure=figure, called_at=called_at, replaces=event)
     new.trades_missing.set(event.trades_missing.all())
+    for aggregator, zone in zones_untraded(event):
+        new.zones_untraded.create(aggregator=aggregator, zone=zone)
     link_events(new.month)
     _changed(new)
     audit.record(
@@ -238,4 +268,30 @@ def set_trades_missing(event: Event, aggregators: Iterable[Aggregator], by: Acto
             corrections.retract("missing trade", event.pk, aggregator.pk)
         action = "Trade recorded as missing" if aggregator in after else "Trade recorded as received"
         audit.record(by, action, f"{describe(event)}.", aggregator=aggregator)
+    return len(before ^ after)
+
+
+def zones_called(event: Event) -> list[tuple[Aggregator, str]]:
+    called = event.nominations.exclude(zone="").select_related("submission__aggregator")
+    pairs = {(nomination.submission.aggregator, nomination.zone) for nomination in called}
+    return sorted(pairs, key=lambda pair: (pair[0].code, pair[1]))
+
+
+def zones_untraded(event: Event) -> set[tuple[Aggregator, str]]:
+    return {(each.aggregator, each.zone) for each in event.zones_untraded.select_related("aggregator")}
+
+
+@in_turn()
+def set_zones_untraded(event: Event, missing: Iterable[tuple[Aggregator, str]], by: Actor) -> int:
+    """As `set_trades_missing`, for trades that are missing in one zone."""
+    before, after = zones_untraded(event), set(missing)
+    for aggregator, zone in sorted(before ^ after, key=lambda pair: (pair[0].code, pair[1])):
+        inputs.changed(event.day, event.day)
+        if lacking := (aggregator, zone) in after:
+            event.zones_untraded.create(aggregator=aggregator, zone=zone)
+        else:
+            event.zones_untraded.filter(aggregator=aggregator, zone=zone).delete()
+            corrections.retract("missing trade", event.pk, aggregator.pk, zone)
+        action = f"Trade recorded as {'missing' if lacking else 'received'}"
+        audit.record(by, action, f"In {zone}: {describe(event)}.", aggregator=aggregator)
     return len(before ^ after)

@@ -174,7 +174,7 @@ def load_events(sheet: Sheet, by: Actor, loaded: Loaded, problems: list[Problem]
                 problems += [row.problem(breach.field, breach.message) for breach in found]
                 continue
             others.append(event)
-            created.append(events.create(event, trigger=row["trigger"]))
+            created.append(events.create(event, trigger=row["trigger"], trigger_figure=row["trigger_figure"]))
             created[-1].trades_missing.set([aggregators[code] for code in row["trades_missing"]])
     for month in {event.month for event in created}:
         submitting.link_events(month)
@@ -214,19 +214,32 @@ def load_past_events(source: Source, by: Actor) -> Loaded:
 
 @in_turn()
 def load_missing_trades(source: Source, by: Actor) -> Loaded:
-    sheet, changed, retracted = read_rows(source, columns.MISSING_TRADES), 0, corrections.Retractions()
-    for row in sheet:
-        found = Event.unscoped.filter(day=row["date"], option=row["option"], product=row["product"], cancelled_at=None)
-        calling = found.filter(nominations__submission__aggregator__code=row["aggregator"]).distinct()
-        if not calling:
-            sheet.problems.append(row.problem("date", f"No such event called {row['aggregator']} on this day."))
-        for event in calling:
-            aggregator = Aggregator.unscoped.get(code=row["aggregator"])
-            if ("missing trade", event.pk, aggregator.pk) not in retracted:
-                changed += events.set_trades_missing(event, [*event.trades_missing.all(), aggregator], by)
-            elif aggregator not in event.trades_missing.all():
-                sheet.notes.append(f"Line {row.line}: this trade has since been recorded as received, and stays so.")
+    sheet, loaded = read_rows(source, columns.MISSING_TRADES), Loaded()
+    add_missing_trades(sheet, by, loaded, sheet.problems)
     refuse_if(sheet.problems)
-    loaded = Loaded(notes=sheet.notes)
-    loaded.count(changed, "missing trade", "recorded")
+    loaded.notes[:0] = sheet.notes
     return loaded
+
+
+def add_missing_trades(sheet: Sheet, by: Actor, loaded: Loaded, problems: list[Problem]) -> None:
+    """A row with no zone covers the whole event."""
+    changed, retracted = 0, corrections.Retractions()
+    for row in sheet:
+        zone, code = row["zone"], row["aggregator"]
+        found = Event.unscoped.filter(day=row["date"], option=row["option"], product=row["product"], cancelled_at=None)
+        where = {"nominations__zone": zone} if zone else {}
+        if not (calling := found.filter(nominations__submission__aggregator__code=code, **where).distinct()):
+            problems.append(
+                row.problem("date", f"No such event called {code}{f' in {zone}' if zone else ''} on this day.")
+            )
+        for event in calling:
+            aggregator, in_zones = Aggregator.unscoped.get(code=code), events.zones_untraded(event)
+            if (aggregator, zone) in in_zones or (not zone and aggregator in event.trades_missing.all()):
+                continue
+            if ("missing trade", event.pk, aggregator.pk, *filter(None, [zone])) in retracted:
+                loaded.notes.append(f"Line {row.line}: this trade has since been recorded as received, and stays so.")
+            elif zone:
+                changed += events.set_zones_untraded(event, [*in_zones, (aggregator, zone)], by)
+            else:
+                changed += events.set_trades_missing(event, [*event.trades_missing.all(), aggregator], by)
+    loaded.count(changed, "missing trade", "recorded")

@@ -16,6 +16,7 @@ from nominations.history import touched_by
 from nominations.models import Member, OtherEvent
 from nominations.models.events import OUTAGE
 from nominations.services.deadline import check_fixed_months
+from tariff.eligibility import yields_to_cbp
 from tariff.months import Month
 
 
@@ -69,12 +70,16 @@ def remove(other: OtherEvent, by: Actor, reason: str = "") -> str:
 
 @dataclass(frozen=True, order=True)
 class Overlap:
-    """An hour that CBP pays for, so that the SA's other program must not."""
+    """An hour that CBP pays for, and that the SA's other program called too."""
 
     day: date
     hour: int
     sa_id: str
     program: str
+
+    @property
+    def barred(self) -> bool:
+        return yields_to_cbp(self.program)
 
 
 def overlaps(month: Month) -> Iterator[Overlap]:

@@ -18,6 +18,7 @@ from core.templatetags import figures
 from core.web.access import STAFF, Request, allow
 from core.web.forms import done, posted, rehearsed
 from core.web.refusals import shown_on
+from enrollment.models import Zone
 from nominations.forms import ALL_ZONES, EventForm
 from nominations.models import Nomination
 from nominations.services import events
@@ -38,12 +39,13 @@ def _nominated(request: Request, form: EventForm, rules: RuleSet, month: Month) 
         {box.data["value"]: box for box in form["zones"]} if "zones" in form.fields else {ALL_ZONES: "All zones"}
     )
     rows = {zone: [kws.get((zone, o, p)) for o in options for p in products] for zone in boxes}
+    thresholds = dict(Zone.objects.values_list("code", "temperature_threshold"))
     shown = [zone for zone, row in rows.items() if any(row) or zone == ALL_ZONES]
     return {
         "month": month,
         "options": [(option.label, sum(kws.get((ALL_ZONES, option, p), 0) for p in products)) for option in options],
         "products": products,
-        "zones": [(boxes[zone], rows[zone]) for zone in shown],
+        "zones": [(boxes[zone], thresholds.get(zone), rows[zone]) for zone in shown],
         "idle_zones": [box for zone, box in boxes.items() if zone not in shown],
         "idle_ticked": any(box.data["selected"] for zone, box in boxes.items() if zone not in shown),
     }
@@ -64,12 +66,18 @@ def call_event(request: Request, past: bool = False) -> HttpResponse:
     if form.is_valid():
         with shown_on(form):
             planned = events.plan(form.events(), form.cleaned_data["trigger"], request.actor, past=past)
+            figure = form.cleaned_data["figure"]
+            planned.warnings += events.trigger_warnings(
+                planned, book.for_day(day), form.cleaned_data["trigger"], figure
+            )
             stamp = hashlib.sha256(
                 f"{[vars(e) | {'zones': sorted(e.zones)} for e in form.events()]} {form.cleaned_data['trigger']}"
-                f" {inputs.version()}".encode()
+                f" {figure} {inputs.version()}".encode()
             ).hexdigest()
             if request.POST.get("confirmed") == stamp:
-                called = events.call(form.events(), form.cleaned_data["trigger"], request.actor, past=past)
+                called = events.call(
+                    form.events(), form.cleaned_data["trigger"], request.actor, past=past, figure=figure
+                )
                 said = (
                     f"{figures.counted(len(called), 'event')} {'recorded' if past else 'called'}. The aggregators are"
                     " told."

@@ -1,6 +1,7 @@
 """Events: loading past ones, putting one right, and answering its notice."""
 
 from functools import partial
+from operator import itemgetter
 from typing import Any
 
 from django import forms as django_forms
@@ -80,8 +81,9 @@ def correct_event(request: Request, pk: int) -> HttpResponse:
     form = EventCorrectionForm(*posted(request), rules=rulebook().for_day(event.day), event=event)
 
     def act(data: dict[str, Any]) -> HttpResponse:
-        new = events.correct(event, form.events()[0], data["trigger"], data["reason"], request.actor)
-        return done(request, f"The event is now: {new.described}. The aggregators are told.", new)
+        new = events.correct(event, form.events()[0], data["trigger"], data["reason"], request.actor, data["figure"])
+        told = "" if new == event else " The aggregators are told."
+        return done(request, f"The event is now: {new.described}.{told}", new)
 
     return form_page(
         request,
@@ -107,8 +109,25 @@ def missing_trades(request: Request, pk: int) -> HttpResponse:
         called, label=label, widget=django_forms.CheckboxSelectMultiple, required=False
     )
 
+    zones = {
+        f"{aggregator.pk}:{zone}": (aggregator, zone)
+        for aggregator, zone in {*events.zones_called(event), *events.zones_untraded(event)}
+    }
+    if zones:
+        form.fields["missing"].label = f"{label} In every zone:"
+        form.fields["in_zones"] = django_forms.MultipleChoiceField(
+            label="Or in one zone only:",
+            choices=sorted(
+                ((key, f"{aggregator} in {zone}") for key, (aggregator, zone) in zones.items()), key=itemgetter(1)
+            ),
+            initial=[f"{aggregator.pk}:{zone}" for aggregator, zone in events.zones_untraded(event)],
+            widget=django_forms.CheckboxSelectMultiple,
+            required=False,
+        )
+
     def save(data: dict[str, Any]) -> HttpResponse:
         events.set_trades_missing(event, data["missing"], request.actor)
+        events.set_zones_untraded(event, [zones[key] for key in data.get("in_zones", ())], request.actor)
         return done(request, "Saved.", event)
 
     lead = (

@@ -99,6 +99,9 @@ class OverlapTable(tables.Table):
     hour = Shown(figures.hour, "Hour from")
     sa_id = tables.Column("SA number", linkify=("sa", [tables.A("sa_id")]))
     program = tables.Column("Other program")
+    pays = Shown(
+        lambda barred: "Must not pay" if barred else "No bar", "For this hour", accessor="barred", orderable=False
+    )
 
 
 @allow(STAFF)
@@ -110,7 +113,8 @@ def overlaps(request: Request) -> HttpResponseBase:
         OverlapTable,
         sorted(set(other_events.overlaps(month))),
         empty="No other program's event overlapped a CBP event this month.",
-        lead="CBP pays for these hours, so the SA's other program must not.",
+        lead="CBP pays for these hours, so DBP and SLRP must not. PDP's sheets have no such bar,"
+        " and OBMC pays nothing.",
         template="monthly_list.html",
         month=month,
         crumbs=[("Other programs and outages", reverse("other-events"))],

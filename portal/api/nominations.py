@@ -86,7 +86,14 @@ def call(request: Request, body: schemas.NewEvents, key: IdempotencyKey = None) 
     return once(
         request,
         key,
-        lambda: {"ids": [e.pk for e in events.call(planned, body.trigger or "", request.actor, past=body.past)]},
+        lambda: {
+            "ids": [
+                e.pk
+                for e in events.call(
+                    planned, body.trigger or "", request.actor, past=body.past, figure=body.trigger_figure
+                )
+            ]
+        },
     )
 
 

@@ -125,6 +125,7 @@ class Event(Schema):
     zones: list[str] = Field(description="Empty means all.")
     test: bool
     trigger: str
+    trigger_figure: Decimal | None = None
     cancelled_at: datetime | None
     acknowledged_by: list[str] = Field(description="Of the aggregators that you may see.")
 
@@ -145,6 +146,7 @@ class NewEvents(Schema):
     products: list[Code] = Field(min_length=1, max_length=20)
     zones: list[Code] = Field([], max_length=100)
     trigger: Trigger | None = None
+    trigger_figure: Decimal | None = Field(None, ge=0, lt=10**7, decimal_places=1, description="BTU/kWh, °F or MW.")
     test: bool = False
     past: bool = Field(False, description="Record an event whose notice went by other means.")
 

@@ -33,9 +33,10 @@ from metering import exports
 from metering.models import ExPostPrice, GasPrice, MeterDay
 from nominations.candidates import candidates
 from nominations.columns import NOMINATIONS
-from nominations.models import Event, MonthCap, OtherEvent, Submission
+from nominations.models import Event, MonthCap, OtherEvent, Submission, ZoneUntraded
 from nominations.models.events import OUTAGE
 from nominations.services.deadline import check_fixed_months
+from nominations.services.events import zones_called
 from nominations.services.submitting import nominated_kw
 from portal.program.loading import RULE_SETS
 from tariff import eligibility
@@ -128,7 +129,7 @@ def _caps() -> Table:
 
 
 def _events() -> Table:
-    yield "date", "start", "end", "option", "product", "zones", "test", "trades_missing", "trigger"
+    yield "date", "start", "end", "option", "product", "zones", "test", "trades_missing", "trigger", "trigger_figure"
     for e in Event.unscoped.filter(cancelled_at=None).order_by("day", "pk").prefetch_related("trades_missing"):
         untraded = " ".join(sorted(aggregator.code for aggregator in e.trades_missing.all()))
         yield (
@@ -141,6 +142,7 @@ def _events() -> Table:
             e.test,
             untraded,
             e.trigger,
+            e.trigger_figure,
         )
 
 
@@ -157,6 +159,15 @@ def _exactly(price: Fraction) -> tuple[Any, int]:
     return rounded(price * divisor, max(places, 2)), divisor
 
 
+def _zones_untraded() -> Table:
+    """One that no nomination is left to feel would be refused on loading."""
+    for each in (
+        ZoneUntraded.unscoped.filter(event__cancelled_at=None).select_related("event", "aggregator").order_by("pk")
+    ):
+        if (each.aggregator, each.zone) in zones_called(event := each.event):
+            yield event.day, event.option, event.product, each.aggregator.code, each.zone
+
+
 def _tables() -> dict[str, Table]:
     def listed(header: tuple[str, ...], rows: Any) -> Table:
         yield header
@@ -164,7 +175,7 @@ def _tables() -> dict[str, Table]:
 
     return {
         "zones": listed(
-            ("code", "name", "kind", "retired"), Zone.objects.values_list("code", "name", "kind", "retired")
+            zone := ("code", "name", "kind", "retired", "temperature_threshold"), Zone.objects.values_list(*zone)
         ),
         "aggregators": _aggregators(),
         "service_agreements": _service_agreements(),
@@ -175,6 +186,7 @@ def _tables() -> dict[str, Table]:
         "caps": _caps(),
         "nominations": _nominations(),
         "events": _events(),
+        "missing_trades": listed(("date", "option", "product", "aggregator", "zone"), _zones_untraded()),
         "other_events": _other_events(),
         "gas_prices": listed(
             ("date", "usd_per_mmbtu"), ((p.day, _exactly(p.usd_per_mmbtu)[0]) for p in GasPrice.objects.order_by("day"))

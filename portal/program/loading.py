@@ -44,6 +44,7 @@ TABLES: dict[str, Sequence[Column]] = {
     "caps": nomination_columns.CAPS,
     "nominations": nomination_columns.NOMINATIONS,
     "events": nomination_columns.EVENTS,
+    "missing_trades": nomination_columns.MISSING_TRADES,
     "other_events": nomination_columns.OTHER_EVENTS,
     "gas_prices": prices.GAS_COLUMNS,
     "ex_post_prices": prices.EX_POST_COLUMNS,
@@ -197,6 +198,7 @@ def _load_tables(folder: _Folder, by: Actor) -> Loaded:
     nominations.load_nominations(sheets["nominations"], by, loaded, problems)
     problems += nominations.stored_event_problems(sheets["nominations"])
     nominations.load_events(sheets["events"], by, loaded, problems)
+    nominations.add_missing_trades(sheets["missing_trades"], by, loaded, problems)
     other_events.add_rows(sheets["other_events"].rows, by, loaded, problems)
     refuse_if(problems)
     priced = prices.save_prices(folder.gas, folder.ex_post, by, from_file=True)

@@ -7,8 +7,9 @@ import pytest
 from core.models import AuditEntry
 from enrollment.models import Aggregator, Membership, ServiceAgreement
 from nominations.models import Event, EventNotice, OtherEvent
+from reports.services import settling
 from tariff.months import Month
-from tests.support.world import EVENT_DAY, JULY, PLANT, PUMP, STORE, Visitor, hidden, words
+from tests.support.world import EVENT_DAY, JULY, PLANT, PUMP, STORE, Visitor, command, hidden, words
 
 FORM = {"date": "2015-07-15", "start": 14, "end": 16, "option": "day-of", "products": ["1-4"], "trigger": "heat_rate"}
 
@@ -164,6 +165,7 @@ def test_notices_go_by_mail_and_text_and_staff_see_delivery_and_acknowledgement(
     assert "PGF1 day-of 1-4: 200 kW" in july.mail("alder@example.com")[-1].body
     assert july.mail("alder@text.example.com")[-1].body == "CBP EVENT Wed 07/15 14:00-16:00 PT day-of 1-4 all zones"
     assert "Wed, Jul 15: event 2 to 4 pm PT Acknowledge" in words(july.manager.open("portfolio"))
+    assert july.manager.client.get("/no-such-page/").status_code == 404
     july.manager.send("acknowledge", event.pk)
     page = words(july.staff.open("event", event.pk))
     assert "Alder Co Acknowledged by manager@example.com" in page
@@ -222,3 +224,57 @@ def test_other_programs_events_and_their_overlap_with_cbp(july):
     )
     july.staff.send("other-event-remove", OtherEvent.unscoped.get(program="DBP").pk)
     assert "No other program's event overlapped" in words(july.staff.open("overlaps"))
+
+
+def test_pdp_is_not_barred_from_paying_for_an_overlap(july):
+    ServiceAgreement.unscoped.filter(pk=STORE).update(other_program="PDP")
+    ServiceAgreement.unscoped.filter(pk=PLANT).update(other_program="DBP")
+    july.call()
+    for program in ("PDP", "DBP"):
+        july.staff.send("other-event-new", program=program, date=EVENT_DAY, start="14:00", end="15:00")
+    assert f"{STORE} PDP No bar Jul 15, 2015 14:00 {PLANT} DBP Must not pay" in words(july.staff.open("overlaps"))
+
+
+def test_an_event_keeps_its_triggers_figure_and_a_zone_its_threshold(july):
+    july.staff.send("zone-threshold", "PGF1", temperature_threshold="100")
+    hot = {"trigger": "temperature", "zones": ["PGF1"]}
+    assert "does not exceed the threshold of PGF1" in words(july.staff.send("event-call", **FORM | hot, figure="100"))
+    assert "does not exceed" not in words(july.staff.send("event-call", **FORM | hot, figure="100.1"))
+    assert "under the trigger's 15,000" in words(july.staff.send("event-call", **FORM, figure="14999"))
+    assert "Zone temperature (130 °F)" in words(call(july, **hot, figure="130"))
+    sent = len(july.mail("alder@text.example.com"))
+    july.staff.agree("event-correct", Event.unscoped.get().pk, **FORM | hot, figure="103", reason="Mistyped.")
+    assert (Event.unscoped.get().cause, len(july.mail("alder@text.example.com"))) == ("Zone temperature (103 °F)", sent)
+
+
+def test_under_2007_a_missing_trade_in_one_zone_leaves_the_other_paid(world, tmp_path):
+    Membership.unscoped.update(approved_on="2008-04-01")
+    Aggregator.unscoped.update(agreement_effective_on="2008-04-01")
+    ServiceAgreement.unscoped.filter(pk=STORE).update(
+        service_type="da", supplier="Example Power", congestion_zone="ZP26"
+    )
+    month, day = Month(2008, 7), date(2008, 7, 1)
+    world.travel("2008-06-11 10:00")
+    world.load_usual("2008-05-21", "2008-06-10")
+    world.nominate({STORE: 100, PLANT: 100}, month)
+    world.travel("2008-07-02 09:00")
+    event = world.call(day, past=True)
+    for sa_id, kw in ((STORE, 400), (PLANT, 600)):
+        world.load({sa_id: kw}, day, hours={14: kw - 100, 15: kw - 100})
+
+    def delivered():
+        return dict(settling.refresh(world.alder, month, world.by).lines.values_list("zone", "delivered_kw"))
+
+    world.staff.send("event-trades", event.pk, in_zones=[f"{world.alder.pk}:ZP26"])
+    assert delivered() == {"NP15": 100, "ZP26": 0}
+    assert "Trade missing: Alder Co in ZP26" in words(world.viewer.open("event", event.pk))
+    command("export_program", tmp_path / "out")
+    assert "2008-07-01,day-of,1-4,ALDER,ZP26" in (tmp_path / "out" / "missing_trades.csv").read_text()
+    world.staff.send("event-trades", event.pk, missing=[world.alder.pk])
+    assert delivered() == {"NP15": 0, "ZP26": 0}
+    world.staff.send("event-trades", event.pk)
+    header = "date,option,product,aggregator,zone\n"
+    world.staff.load_file(
+        "trades-upload", f"{header}2008-07-01,day-of,1-4,alder,NP-15\n2008-07-01,day-of,1-4,alder,ZP26\n"
+    )
+    assert delivered() == {"NP15": 0, "ZP26": 100}  # that of ZP26 had been recorded as received
