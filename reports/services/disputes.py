@@ -1,11 +1,14 @@
 from decimal import Decimal
 
-from core import audit, mail
+from django.db.models import QuerySet
+
+from core import audit, corrections, mail
 from core.actor import Actor
-from core.errors import Refusal
+from core.errors import Problem, Refusal
 from core.locks import in_turn
 from core.templatetags.figures import money
-from reports.models import Dispute, StatementLine
+from reports.models import Dispute, LedgerEntry, StatementLine
+from reports.services import ledger
 
 
 @in_turn()
@@ -13,13 +16,39 @@ def raise_dispute(line: StatementLine, amount: Decimal, text: str, by: Actor) ->
     statement = line.statement
     if statement.revision is None:
         raise Refusal("An estimate cannot be disputed. Wait for the statement.")
-    if line.disputes.filter(answered_at=None).exists():
-        raise Refusal("This line already has a dispute that waits for an answer.")
-    dispute = Dispute.unscoped.create(line=line, amount=amount, text=text, raised_at=by.now)
-    said = f"{statement}, {line.name}, {money(amount)}: {text}"
-    audit.record(by, "Dispute raised", said, aggregator=statement.aggregator)
-    mail.notify(mail.STAFF, f"{statement.aggregator} disputes a line", said, dispute.get_absolute_url(), by)
+    return _raise(Dispute(line=line, amount=amount, text=text), line.disputes.all(), by)
+
+
+@in_turn()
+def dispute_charge(entry: LedgerEntry, amount: Decimal, text: str, by: Actor) -> Dispute:
+    if entry.kind != LedgerEntry.Kind.CHARGE or entry.reverses_id or entry.opposites.exists():
+        raise Refusal("Only a charge that stands is disputed here. A statement is disputed from its nomination's line.")
+    if amount > -entry.amount:
+        raise Refusal(Problem(f"The charge is only {money(-entry.amount)}.", column="amount"))
+    return _raise(Dispute(entry=entry, amount=amount, text=text), entry.disputes.all(), by)
+
+
+def _raise(dispute: Dispute, earlier: QuerySet[Dispute], by: Actor) -> Dispute:
+    what = "line" if dispute.line else "charge"
+    if earlier.filter(answered_at=None).exists():
+        raise Refusal(f"This {what} already has a dispute that waits for an answer.")
+    dispute.raised_at = by.now
+    dispute.save()
+    said = f"{dispute.subject}, {money(dispute.amount)}: {dispute.text}"
+    audit.record(by, "Dispute raised", said, aggregator=dispute.aggregator)
+    mail.notify(mail.STAFF, f"{dispute.aggregator} disputes a {what}", said, dispute.get_absolute_url(), by)
     return dispute
+
+
+@in_turn()
+def withdraw_dispute(dispute: Dispute, reason: str, by: Actor) -> str:
+    """It can be raised again. A deposit stays until staff record its release."""
+    if not Dispute.unscoped.filter(pk=dispute.pk, answered_at=None).update(answered_at=by.now, withdrawn=True):
+        raise Refusal("This dispute has already been answered or withdrawn.")
+    said = f"The dispute over {dispute.subject} is withdrawn."
+    audit.record(by, "Dispute withdrawn", text := corrections.with_reason(said, reason), aggregator=dispute.aggregator)
+    mail.notify(mail.STAFF, f"{dispute.aggregator} withdrew a dispute", text, dispute.get_absolute_url(), by)
+    return said
 
 
 @in_turn()
@@ -34,9 +63,12 @@ def update_dispute(dispute: Dispute, answer: str, deposited: bool, by: Actor) ->
     if answer:
         dispute.answer, dispute.answered_at = answer, by.now
         said.append(f"The utility answered: {answer}")
+    if deposited != dispute.deposited:
+        # Without an answer, taking the mark off only says that it was a mistake.
+        dispute.deposit_released_on = by.today if dispute.answered_at and not deposited else None
     dispute.deposited = deposited
     dispute.save()
     if said:
-        aggregator = dispute.line.statement.aggregator
+        ledger.settle_freeze(aggregator := dispute.aggregator)
         audit.record(by, "Dispute updated", f"{dispute}. {' '.join(said)}", aggregator=aggregator)
         mail.notify(aggregator, f"{dispute} is updated", "\n".join(said), dispute.get_absolute_url(), by)

@@ -18,7 +18,7 @@ from core.rulebook import rulebook
 from enrollment.models import Aggregator
 from metering.market_prices import market_prices
 from nominations.history import history_of_events
-from nominations.models import Event, Member, Submission
+from nominations.models import Event, Member, Submission, ZoneUntraded
 from nominations.services.deadline import check_fixed_months
 from reports.models import Statement
 from reports.working import Packed
@@ -59,7 +59,13 @@ def compute_under(
     nominations = submission.as_terms() if submission else []
     events = _events(aggregator, month, now)
     untraded = set(Event.unscoped.filter(month=month, trades_missing=aggregator).values_list("pk", flat=True))
-    calls = [Call(event.as_terms(), event.pk in untraded) for event in events]
+    in_zones = list(
+        ZoneUntraded.unscoped.filter(event__month=month, aggregator=aggregator).values_list("event", "zone")
+    )
+    calls = [
+        Call(event.as_terms(), event.pk in untraded, frozenset(zone for pk, zone in in_zones if pk == event.pk))
+        for event in events
+    ]
     called = [n for n in nominations if any(call.event.reaches(n) for call in calls)]
     days = [event.day for event in events] or [month.first_day]
     history = history_of_events(rule_sets, [member.sa_id for n in called for member in n.members], days)

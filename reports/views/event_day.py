@@ -15,7 +15,7 @@ from core.web.lists import SearchForm, list_page
 from enrollment.models import Aggregator
 from nominations import event_days
 from nominations.event_days import EventDay
-from nominations.models import Event
+from nominations.models import Event, ZoneUntraded
 from reports.views import day_ahead, day_results
 
 SITES_A_PAGE = 15
@@ -41,6 +41,8 @@ def _calls(request: Request, day: EventDay) -> list[Call]:
         .values_list("pk", "trades_missing__name")
     ):
         untraded[pk].append(aggregator)
+    for each in ZoneUntraded.visible_to(user).filter(event__day=day.day).select_related("aggregator").order_by("pk"):
+        untraded[each.event_id].append(str(each))
     found = []
     for event in day.events:
         status, replacement = event.status_at(request.now), replacements.get(event.pk)

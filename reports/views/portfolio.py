@@ -141,6 +141,10 @@ def portfolio_list(request: Request) -> HttpResponseBase:
         template="reports/portfolio.html",
         work_out=partial(add_figures, request, Results(user, request.actor)),
         exclude=() if user.is_staff else ("aggregator",),
-        actions=[("Add or delete SAs", reverse("notice-new"))] if user.is_manager else [],
+        actions=[("Add or delete SAs", reverse("notice-new"))]
+        if user.is_manager
+        else [("Record a withdrawal", reverse("withdrawal-paper"))]
+        if user.is_staff
+        else [],
         pending=waiting.count(),
     )

@@ -1,11 +1,14 @@
+import csv
+import io
 from decimal import Decimal
 
 import pytest
 
-from enrollment.models import Aggregator, Notice
-from reports.models import Dispute
+from enrollment.models import Aggregator, Letter, Notice
+from reports.models import Dispute, LedgerEntry
 from reports.services import ledger
-from tests.support.world import EVENT_DAY, JULY, PLANT, SHED, STORE, words
+from tests.support.pdfs import text_of
+from tests.support.world import EVENT_DAY, JULY, PLANT, SHED, STORE, body, words
 
 
 def record(world, kind, amount, reference="Check 1"):
@@ -68,12 +71,17 @@ def test_the_seven_day_notice_reaches_customers_and_then_allows_termination(owin
     owing.staff.send("termination-notice", "ALDER")
     told = owing.mail(owing.oak.email)[-1]
     assert ("7-day notice" in told.subject, "$" in told.body) == (True, False)
-    owing.travel("2015-08-27 23:59:59")
-    assert "runs through August 27" in words(owing.staff.send("terminate-for-debt", "ALDER"))
-    owing.travel("2015-08-28 00:00")
+    # Posted on Thursday, it counts as received on Monday the 24th.
+    letter = Letter.unscoped.get()
+    assert "$1,392.80 is past due" in text_of(body(owing.viewer.open("letter", letter.pk, download="pdf")))
+    theirs = text_of(body(owing.staff.open("letter", letter.pk, download="customers")))
+    assert ("Acme" in theirs, "Oak" in theirs, "$" in theirs) == (True, True, False)
+    owing.travel("2015-08-31 23:59:59")
+    assert "runs through August 31" in words(owing.staff.send("terminate-for-debt", "ALDER"))
+    owing.travel("2015-09-01 00:00")
     owing.staff.send("terminate-for-debt", "ALDER")
     assert (str(owing.membership(STORE).last_day), ledger.account_of(owing.alder).invoiced) == (
-        "2015-08-31",
+        "2015-09-30",
         Decimal("1392.80"),
     )
 
@@ -107,8 +115,118 @@ def test_collateral_after_a_second_late_payment_and_termination_without_it(owing
     owing.travel("2015-09-05 09:00")
     record(owing, "receipt", "100", "Check 2")
     owing.staff.send("ask-for-collateral", "ALDER", amount="5000")
-    owing.travel("2015-09-20 09:00")
+    assert "already been asked" in words(owing.staff.send("ask-for-collateral", "ALDER", amount="5000"))
+    owing.travel("2015-09-17 23:59")  # posted on the Saturday before Labor Day, so received on the 10th
+    assert "runs through September 17" in ledger.obstacle_to_termination(owing.alder, owing.by)
+    owing.travel("2015-09-18 00:00")
     assert ledger.obstacle_to_termination(owing.alder, owing.by) == ""
     owing.staff.send("receive-collateral", "ALDER")
     owing.staff.send("terminate-for-debt", "ALDER")
     assert Aggregator.unscoped.get(code="ALDER").terminated_on is None
+
+
+def deposit(world, entry, amount):
+    world.manager.send("dispute-charge", entry.pk, amount=amount, text="Not ours.")
+    dispute = Dispute.unscoped.latest("pk")
+    world.staff.send("dispute", dispute.pk, deposited="on")
+    return dispute
+
+
+@pytest.fixture
+def charged(world):
+    """Two charges of June 10, both past due."""
+    world.first, world.second = (
+        ledger.record(world.alder, "charge", Decimal(n), f"Costs {n}", world.by.today, world.by) for n in (500, 100)
+    )
+    world.travel("2015-07-01 09:00")
+    return world
+
+
+def test_a_deposit_shields_its_own_bill_and_no_other(charged):
+    assert "only $500.00" in words(charged.manager.send("dispute-charge", charged.first.pk, amount="501", text="No."))
+    deposit(charged, charged.first, "500")
+    charged.staff.send("termination-notice", "ALDER", delivery="hand", sent_on="2015-07-01")
+    assert "$100.00 is past due" in Letter.unscoped.get().body
+    charged.travel("2015-07-09 00:00")
+    assert ledger.obstacle_to_termination(charged.alder, charged.by) == ""
+    record(charged, "receipt", "100")
+    assert "deposited with the Commission" in ledger.obstacle_to_termination(charged.alder, charged.by)
+    assert can_add(charged)
+
+
+def test_a_deposited_invoice_is_not_late_so_collateral_falls_away(charged):
+    charged.staff.send("ask-for-collateral", "ALDER", amount="5000", delivery="hand", sent_on="2015-07-01")
+    charged.travel("2015-07-20 09:00")
+    assert ledger.obstacle_to_termination(charged.alder, charged.by) == ""
+    deposit(charged, charged.first, "500")
+    assert "deposited with the Commission" in words(charged.staff.send("terminate-for-debt", "ALDER"))
+    assert not ledger.account_of(charged.alder).may_ask_for_collateral(charged.by.today)
+
+
+def test_once_a_deposit_is_released_the_bill_has_its_fifteen_days_again(charged):
+    dispute = deposit(charged, charged.first, "500")
+    record(charged, "receipt", "100")
+    charged.staff.send("dispute", dispute.pk, answer="The Commission found for us.")
+    charged.travel("2015-07-16 23:59")
+    assert can_add(charged)
+    charged.travel("2015-07-17 00:00")
+    assert not can_add(charged)
+
+
+def test_a_dispute_is_withdrawn_and_can_be_raised_again(charged):
+    charged.manager.send("dispute-charge", charged.first.pk, amount="5", text="No.")
+    assert "already has a dispute" in words(
+        charged.manager.send("dispute-charge", charged.first.pk, amount="5", text="No.")
+    )
+    charged.manager.send("dispute-withdraw", Dispute.unscoped.get().pk, reason="Mistyped.")
+    assert "Answer a dispute" not in words(charged.staff.open("home"))
+    assert "has your dispute" in words(
+        charged.manager.send("dispute-charge", charged.first.pk, amount="50", text="No.")
+    )
+
+
+def test_a_direct_customers_debts_go_on_its_bill_and_are_not_collected(world):
+    direct = world.aggregator("MILL", direct=True)
+    for n in (1, 2):
+        ledger.record(direct, "charge", Decimal(50), f"Costs {n}", world.by.today, world.by)
+    world.travel("2015-08-01 09:00")
+    assert not any("Invoice" in mail.subject for mail in world.mail(direct.email))
+    assert not Aggregator.unscoped.get(pk=direct.pk).is_frozen_on(world.by.today)
+    for page in ("termination-notice", "ask-for-collateral", "terminate-for-debt"):
+        assert "go on its bill" in words(world.staff.send(page, "MILL", amount="5"))
+    assert "past due" not in words(world.staff.open("home"))
+    assert "charged on your bill" in text_of(body(world.staff.open("entry-paper", direct.ledger.first().pk)))
+
+
+def test_each_entry_has_a_numbered_paper_that_never_changes_and_payments_due_are_listed(settled):
+    Aggregator.unscoped.filter(code="ALDER").update(payee="Alder Payee", payee_address="PO Box 1\nFresno")
+    record(settled, "charge", "91.10", "Imbalance")
+    settled.issue()
+    charge, month = LedgerEntry.unscoped.filter(aggregator=settled.alder).order_by("pk")
+    _, row, _ = csv.reader(io.StringIO(body(settled.staff.open("ledgers", download="csv")).decode("utf-8-sig")))
+    assert row == [
+        "ALDER",
+        "Alder Payee",
+        "PO Box 1, Fresno",
+        "check",
+        str(month.pk),
+        "July 2015, revision 1",
+        "2400.00",
+        "2015-09-29",
+        "",
+    ]
+    record(settled, "payment", "2400", "Check 7")
+    payment = LedgerEntry.unscoped.latest("pk")
+
+    def papers():
+        return [text_of(body(settled.viewer.open("entry-paper", each.pk))) for each in (charge, month, payment)]
+
+    owed, credit, advice = papers()
+    assert all(said in owed for said in (f"Invoice {charge.pk}", "You pay $91.10", "Pay by August 18, 2015"))
+    assert f"Netted against invoice {charge.pk}: Imbalance −$91.10 The utility pays $2,400.00" in credit
+    assert all(
+        said in advice for said in (f"Remittance advice {payment.pk}", "Alder Payee", f"Applied to invoice {month.pk}")
+    )
+    Aggregator.unscoped.filter(code="ALDER").update(payee="Someone else")
+    ledger.void(charge, "Not theirs.", settled.by)
+    assert papers() == [owed.replace("Invoice", "VOID. Invoice", 1), credit, advice]
