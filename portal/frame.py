@@ -1,5 +1,6 @@
 """What surrounds every page: the menu, unread messages, event banners and the demo's controls."""
 
+from datetime import date
 from functools import cache, cached_property
 from typing import Any
 
@@ -11,6 +12,7 @@ from core import clock
 from core.models import Message, Role
 from nominations import event_days
 from portal.demo import controls
+from tariff.months import pacific_date
 
 _REFERENCE = {"Calendar": "calendar", "Rule sets": "rule-sets", "Help and glossary": "help"}
 # The links without a heading are always in view. Of the groups, one is open at a time.
@@ -55,6 +57,7 @@ _MENUS = {
         "Administration": {
             "Users": "users",
             "Zones": "zones",
+            "The utility": "utility",
             "Outbox": "outbox",
             "Load a program": "program-upload",
             "Audit log": "audit-log",
@@ -82,6 +85,10 @@ class Frame:
     @cached_property
     def now(self) -> Any:
         return getattr(self.request, "now", None) or clock.now()
+
+    @property
+    def today(self) -> date:
+        return pacific_date(self.now)
 
     @cached_property
     def menu(self) -> list[tuple[str, list[tuple[str, str, bool]]]]:
