@@ -9,6 +9,12 @@ SEED = 1075
 PASSWORD = "demo"
 MANAGER, RIVAL, CUSTOMER, UTILITY = (f"{name}@example.com" for name in ("aggregator", "rival", "customer", "utility"))
 AGGREGATORS = {"ALDER": "Alder Example Energy", "BIRCH": "Birch Example Response", "CEDAR": "Cedar Example Grid"}
+THE_UTILITY = {
+    "name": "Example Utility",
+    "representative": "Demo Officer",
+    "postal_address": "1 Example Plaza\nOakland, CA 94600",
+    "phone": "(510) 555-0100",
+}
 OWN = "ALDER"
 ENROLLED, WAITING, SPARE = 144, 8, 20
 

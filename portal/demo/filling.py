@@ -17,7 +17,7 @@ from core.tables.rows import Row
 from core.tables.sources import Source
 from core.tables.writing import csv_lines
 from enrollment.models import Action, Aggregator, Customer, Notice, ServiceAgreement, Zone
-from enrollment.services import agreements, filing, register, review, signing, zones
+from enrollment.services import agreements, filing, register, review, signing, signing_agreements, suppliers, zones
 from metering.readers.records import Choices
 from metering.services import importing
 from nominations.models import Event
@@ -86,6 +86,9 @@ def _sign(notices: Sequence[Notice], day: date) -> None:
 def _enroll(day: date) -> None:
     by = program.utility(day)
     register.load_register(Source.of_bytes("register.csv", register_csv(cast.sites())), by)
+    signing_agreements.set_utility(cast.THE_UTILITY, by)
+    suppliers.set_contact("Example Direct Power", by, contact_name="Settlements desk", email="lists.direct@example.com")
+    Zone.objects.filter(pk__in={site.facts["load_zone"] for site in cast.sites()}).update(temperature_threshold=95)
     for code, sites in groupby(
         sorted(cast.sites()[: cast.ENROLLED], key=lambda site: site.aggregator), lambda site: site.aggregator
     ):
@@ -95,7 +98,14 @@ def _enroll(day: date) -> None:
             "phone": f"(559) 555-01{len(code) + ord(code[0]):02}",
             "text_address": f"{code.lower()}@text.example.com",
         }
-        agreements.execute(agreements.add_aggregator(by, code=code, name=cast.AGGREGATORS[code], **contacts), by)  # type: ignore[arg-type]
+        aggregator = agreements.add_aggregator(by, code=code, name=cast.AGGREGATORS[code], **contacts)  # type: ignore[arg-type]
+        address = f"{len(code) * 20} Example Avenue\nFresno, CA 93700"
+        particulars = {"representative": "Demo Manager", "postal_address": address, "phone": contacts["phone"]}
+        particulars |= {"payee": aggregator.name, "payee_address": f"Attention: Accounts\n{address}"}
+        signed = signing_agreements.sign(
+            aggregator, particulars, "Demo Manager", "President", program.manager(code, day, 8)
+        )
+        signing_agreements.countersign(signed, "Demo Officer", "Program manager", by)
         _sign(_file(code, list(sites), Action.ADD, day), day)
     review.approve_all_passing(program.utility(day, 16))
     for invitation in Invitation.unscoped.all():
@@ -119,6 +129,7 @@ def _correct_june(day: date) -> None:
 
 
 def _leave_work(today: date) -> None:
+    suppliers.send("Example Direct Power", Month.of(today) - 1, program.utility(today.replace(day=1)))
     leaver, mover = [site for site in cast.sites() if site.aggregator == cast.OWN][8:10]
     own, waiting = Aggregator.unscoped.get(code=cast.OWN), cast.sites()[cast.ENROLLED : cast.ENROLLED + cast.WAITING]
     staff = program.utility(today - 2 * DAY, 16)

@@ -81,7 +81,9 @@ def call_events(day: date, option: terms.Option, by: Actor, visitor_acknowledges
     start, end = (14, 18) if day.day % 2 else (15, 19)
     zones = frozenset(["PGF1", "PGST"] if day.day % 4 == 2 else [])  # some heat stays in the Central Valley
     planned = [terms.Event(day, start, end, option, product, zones) for product in ("1-4", "2-6")]
-    for event in events.call(planned, terms.Trigger.TEMPERATURE, by):
+    for event in events.call(
+        planned, terms.Trigger.TEMPERATURE, by, figure=Decimal(round(99 + 3 * abs(loads.heat(day))))
+    ):
         for notice in event.notices.select_related("aggregator"):
             if notice.aggregator.code != cast.OWN or not visitor_acknowledges:
                 event_notices.acknowledge(notice, manager(notice.aggregator.code, by.today, by.now.hour + 1))

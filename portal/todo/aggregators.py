@@ -7,6 +7,7 @@ from core.models import Mail, User
 from core.rulebook import rulebook
 from core.templatetags.figures import counted, day, money, number, time_left
 from enrollment.models import Aggregator, NoticeLine
+from enrollment.services import letters, signing_agreements
 from nominations.models import Draft, Submission
 from nominations.standing import prospect
 from portal.todo.item import Todo
@@ -20,18 +21,25 @@ def for_aggregator(user: User, aggregator: Aggregator, by: Actor) -> Iterator[To
         what = f"{counted(failing, 'mail')} could not be delivered"
         yield Todo(what, "An address may be mistyped.", "Put it right", reverse("undelivered"))
     if not aggregator.has_agreement_on(by.today):
-        detail = (
-            "It has ended."
-            if aggregator.last_day
-            else "The utility signs it once your notification contacts are in place."
-        )
-        yield Todo(
-            f"No agreement ({aggregator.agreement_form}) is in effect", detail, "Open", aggregator.get_absolute_url()
-        )
+        what = f"No agreement ({aggregator.agreement_form}) is in effect"
+        if signing_agreements.waiting(aggregator):
+            yield Todo(what, "You have signed. It waits for the utility.", "Open", aggregator.get_absolute_url())
+        elif aggregator.last_day or not user.is_manager:
+            detail = "It has ended." if aggregator.last_day else "A manager who is an officer signs it."
+            yield Todo(what, detail, "Open", aggregator.get_absolute_url())
+        else:
+            detail = "An officer signs it, and the utility countersigns."
+            yield Todo(what, detail, "Read and sign", reverse("agreement-sign", args=[aggregator.code]))
+        if not aggregator.has_contacts:
+            detail = "An agreement needs an e-mail address, and a text, pager or fax contact."
+            yield Todo("Give your notification contacts", detail, "Open", aggregator.get_absolute_url())
         yield from _money(user, aggregator, by)
         return
     yield from _money(user, aggregator, by)
-    if aggregator.breach_noticed_on and not aggregator.terminated_on:
+    if (breach := letters.open_breach(aggregator)) and not aggregator.terminated_on:
+        what = "Your cure waits for the utility" if breach.cure_report else "Cure the breach"
+        yield Todo(what, letters.clock(breach), "Read the notice", breach.get_absolute_url())
+    elif aggregator.breach_noticed_on and not aggregator.terminated_on:
         yield Todo("Cure the breach", "The utility has sent a notice of breach.", "Open", aggregator.get_absolute_url())
     if aggregator.memberships.exists():
         yield from _nominating(user, by)
@@ -61,10 +69,15 @@ def _money(user: User, aggregator: Aggregator, by: Actor) -> Iterator[Todo]:
             "See why",
             each.issued.get_absolute_url(),
         )
+    if (asked := ledger.collateral_owed(aggregator)) and asked.letter and not aggregator.terminated_on:
+        what = f"Give {money(asked.amount)} of collateral"
+        yield Todo(what, letters.clock(asked.letter), "Read the demand", asked.letter.get_absolute_url())
     if account.past_due_from and not moves:
         detail = f"From {day(account.past_due_from)} no SA can be added until it is paid."
         url = reverse("ledger", args=[aggregator.code])
-        yield Todo(f"Pay {money(account.invoiced)} of invoices", detail, "Open the ledger", url)
+        yield Todo(
+            f"Pay {money(sum(debt.owed for debt in account.invoices))} of invoices", detail, "Open the ledger", url
+        )
     for month in sorted(set(splitting.out_of_date(PublishedPart.visible_to(user)).values_list("month", flat=True))):
         if statement := settling.last_issued(aggregator, month):
             detail = "The month was revised, and your customers still see their parts of the earlier figure."

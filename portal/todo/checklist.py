@@ -13,7 +13,8 @@ from core.actor import Actor
 from core.models import Invitation, Mail, User
 from core.rulebook import rulebook
 from core.templatetags.figures import counted, day, whole
-from enrollment.models import Membership, NoticeLine, Signing
+from enrollment.models import Membership, NoticeLine, ServiceAgreement, Signing, ZoneChange
+from enrollment.services import suppliers
 from metering.models import GasPrice, MeterDay
 from nominations.event_days import days_of
 from nominations.models import Event, Submission
@@ -27,6 +28,7 @@ from tariff import deadlines
 from tariff.months import DAY, Month
 
 MOST_SHOWN = 6
+SUPPLIERS = "Suppliers' lists"
 READINGS, EVENTS, NOMINATIONS, STATEMENTS, LINKS = (
     "Readings",
     "Event days",
@@ -50,6 +52,7 @@ def steps(todos: Sequence[Todo], user: User, by: Actor) -> list[Step]:
         EVENTS: "None lacks readings or prices.",
         NOMINATIONS: "None is outstanding, and none was dropped.",
         STATEMENTS: "No month waits to be issued or revised.",
+        SUPPLIERS: "None waits to be sent.",
         LINKS: "No dead link, and no mail undelivered.",
     }
     own = {name: [todo for todo in todos if todo.step == name] for name in when_done}
@@ -66,6 +69,8 @@ def todos(user: User, by: Actor, results: Results) -> Iterator[Todo]:
         (EVENTS, _event_days(user, running, results)),
         (NOMINATIONS, _nominations(user, running, by)),
         (STATEMENTS, _statements(user, unissued, by)),
+        (NOMINATIONS, _zones(user, by)),
+        (SUPPLIERS, _suppliers(by)),
         (LINKS, _links(user, by)),
     ):
         yield from (todo._replace(step=step) for todo in found)
@@ -129,6 +134,25 @@ def _nominations(user: User, months: list[Month], by: Actor) -> Iterator[Todo]:
             f"{whole(each.kw)} of {whole(each.basis.kw)} kW stand. If a fact was wrong, correcting it brings them back."
         )
         yield Todo(what, detail, "See why", each.get_absolute_url())
+
+
+def _zones(user: User, by: Actor) -> Iterator[Todo]:
+    month = deadlines.next_month_to_nominate(rulebook(), by.now)
+    if kind := rulebook().for_month(month).nominations.zone_kind:
+        held = Membership.visible_to(user).filter(Membership.touching(by.today, None)).values("sa")
+        unplaced = ServiceAgreement.visible_to(user).filter(pk__in=held, **{kind.value: ""})
+        for sa in unplaced.annotate(zone=ZoneChange.zone_in(kind, month)).filter(zone="").order_by("pk"):
+            what, url = f"{sa} has no {kind.label.lower()}", reverse("sa-zone", args=[sa.pk])
+            yield Todo(what, f"It cannot be nominated for {month.label} without one.", "Give it one", url)
+
+
+def _suppliers(by: Actor) -> Iterator[Todo]:
+    for month in (Month.of(by.today) - 1, Month.of(by.today)):
+        if unsent := suppliers.unsent(month):
+            what = f"{month.label}: {counted(len(unsent), 'list')} to send"
+            yield Todo(
+                what, "Each supplier gets its Direct Access customers.", "Send", f"{reverse('suppliers')}?month={month}"
+            )
 
 
 def _statements(user: User, unissued: list[Month], by: Actor) -> Iterator[Todo]:

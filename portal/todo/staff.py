@@ -1,11 +1,12 @@
 from collections.abc import Iterator
 
+from django.db.models import Q
 from django.urls import reverse
 
 from core.actor import Actor
 from core.models import User
 from core.templatetags.figures import counted, day, money
-from enrollment.models import Aggregator, FactReport, NoticeLine, ServiceAgreement
+from enrollment.models import Aggregator, Agreement, FactReport, Letter, NoticeLine, ParticularsChange, ServiceAgreement
 from metering.models import ReadingImport
 from nominations import event_days
 from portal.todo import checklist
@@ -32,6 +33,7 @@ def for_staff(user: User, by: Actor, results: Results | None = None) -> Iterator
             yield Todo(what, detail, "See delivery", notice.day.get_absolute_url())
     yield from _paying(user, by)
     yield from _setting_up(user)
+    yield from _paperwork(user)
     if reports := FactReport.visible_to(user).filter(answered_at=None).count():
         yield Todo(
             f"Answer {counted(reports, 'report')} of a wrong fact",
@@ -47,6 +49,33 @@ def for_staff(user: User, by: Actor, results: Results | None = None) -> Iterator
             dispute.get_absolute_url(),
         )
     yield from checklist.todos(user, by, results or Results(user, by))
+
+
+def _paperwork(user: User) -> Iterator[Todo]:
+    signed = Agreement.visible_to(user).filter(countersigned_on=None, voided_at=None)
+    for each in signed.select_related("aggregator").order_by("pk"):
+        what, url = f"Countersign the agreement of {each.aggregator}", reverse("agreement-countersign", args=[each.pk])
+        yield Todo(what, f"{each.signer_name} signed it on {day(each.signed_at)}.", "Read and sign", url)
+    changes = ParticularsChange.visible_to(user).filter(status=ParticularsChange.Status.WAITING)
+    for change in changes.select_related("aggregator").order_by("pk"):
+        what, url = (
+            f"{change.aggregator} asks to change its payee or address",
+            reverse("particulars-confirm", args=[change.pk]),
+        )
+        yield Todo(what, "Check it with them before you pay.", "Review", url)
+    standing = Letter.visible_to(user).filter(voided_at=None, cured_on=None, superseded=False)
+    for letter in standing.filter(Q(received_on=None) | ~Q(cure_report="")).select_related("aggregator").order_by("pk"):
+        if not letter.received_on:
+            yield Todo(
+                f"{letter} to {letter.aggregator}", letter.how_it_went, "Record its delivery", letter.get_absolute_url()
+            )
+        elif not letter.aggregator.terminated_on:
+            yield Todo(
+                f"{letter.aggregator} reports a cure",
+                "Its breach is open until you record that.",
+                "Read",
+                letter.get_absolute_url(),
+            )
 
 
 def _paying(user: User, by: Actor) -> Iterator[Todo]:
@@ -86,18 +115,11 @@ def _setting_up(user: User) -> Iterator[Todo]:
     if not aggregators:
         yield Todo(
             "Take on an aggregator",
-            "Add it, execute its agreement and invite a manager.",
+            "Add it, and invite a manager to sign its agreement.",
             "Add one",
             reverse("aggregator-new"),
         )
-    for aggregator in aggregators.filter(agreement_effective_on=None):
-        yield Todo(
-            f"Execute the agreement of {aggregator}",
-            "Until then it can add no SA.",
-            "Open",
-            aggregator.get_absolute_url(),
-        )
-    for aggregator in aggregators.exclude(agreement_effective_on=None).filter(users=None):
+    for aggregator in aggregators.filter(users=None):
         yield Todo(
             f"Invite a manager for {aggregator}",
             "Nobody can sign in for it yet.",
