@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from portal.demo import cast
+from tests.support.pdfs import text_of
 
 SPARE = cast.sites()[-cast.SPARE :]
 
@@ -119,7 +120,6 @@ def test_staff_run_a_month_from_an_empty_portal_without_a_shell(open_tab, tmp_pa
     tab.fill(Code="ELM", Fax="555-0100", **{"E-mail": "elm@example.com"})
     tab.main.get_by_role("textbox", name="Name", exact=True).fill("Elm Example Co")
     tab.click("Add")
-    tab.click("Execute the agreement")
     tab.click("Invite a user")
     tab.fill(**{"E-mail": "lead@example.com"})
     tab.click("Send the invitation")
@@ -131,6 +131,25 @@ def test_staff_run_a_month_from_an_empty_portal_without_a_shell(open_tab, tmp_pa
         tab.page.get_by_role("button", name="Sign out").click()
         tab.fill(Email="lead@example.com", Password="a long password")
         tab.main.get_by_role("button", name="Sign in", exact=True).click()
+
+    tab.click("Read and sign")
+    tab.sees("Confidentiality")
+    tab.fill(Representative="R. Example", Postal_address="1 Elm Street", Phone="555-0101", Your_title="President")
+    tab.fill(Payee="Elm Example Co", **{"Payee's address": "PO Box 1"})
+    tab.main.get_by_label("I have read these terms").check()
+    tab.main.get_by_role("button", name="Sign", exact=True).click()
+    tab.sees("Waiting for the utility")
+    tab.be("Utility")
+    tab.click("Read and sign")
+    tab.sees("PO Box 1")
+    tab.fill(Its_representative="U. Example", Its_postal_address="1 Plaza", Its_phone="555-0102")
+    tab.fill(Your_full_name="U. Officer", Your_title="Director", **{"The utility's name": "Example Utility"})
+    tab.main.get_by_role("button", name="Countersign").click()
+    tab.sees("Signed by both")
+    be_the_manager()
+    tab.menu("Agreement and contacts")
+    assert "U. Officer" in text_of(tab.download("(PDF)").read_bytes())
+    tab.menu("Home")
 
     tab.click("Add SAs")
     tab.main.get_by_label("Upload a file").set_input_files(notice)

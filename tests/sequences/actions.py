@@ -18,14 +18,19 @@ from core.models import Mail, Role, User
 from core.rulebook import rulebook
 from enrollment import timeline
 from enrollment.models import (
+    Aggregator,
+    Agreement,
     CustomerContact,
     Departure,
     FactChange,
+    Letter,
     Membership,
     Notice,
     NoticeLine,
+    ParticularsChange,
     ServiceAgreement,
     Signing,
+    SupplierList,
     Zone,
     ZoneChange,
 )
@@ -35,13 +40,17 @@ from enrollment.services import (
     departures,
     facts,
     filing,
+    letters,
     numbers,
     portfolio,
     register,
     review,
     signing,
+    signing_agreements,
+    suppliers,
     zones,
 )
+from enrollment.services.letters import Sending
 from metering.models import GasPrice, Mapping, ReadingImport
 from metering.readers.records import Choices
 from metering.services import importing, mappings, prices
@@ -54,6 +63,7 @@ from reports.services import disputes, issuing, ledger, splitting
 from tariff import deadlines
 from tariff.months import DAY, Month, pacific
 from tariff.rulebook import filed
+from tariff.terms import Delivery
 from tests.support.world import source
 
 ACTIONS = defaultdict(list)
@@ -553,6 +563,100 @@ def void_an_event(w, dice):
     if event.start <= w.now:  # one that is yet to start needs its notice anew
         return lambda: events.correct(event, event.as_terms(), event.trigger, WHY, w.by)
     return None
+
+
+@action("aggregator", dated_today=True)
+def sign_the_agreement(w, dice):
+    values = dict.fromkeys(signing_agreements.CONFIRMED_BY_STAFF, f"Somewhere {dice.randrange(3)}")
+    agreement = signing_agreements.sign(an_aggregator(w, dice), values, "A. Officer", "President", w.by)
+    return lambda: signing_agreements.void(agreement, WHY, w.by)
+
+
+@action("aggregator", dated_today=True)
+def ask_for_another_payee(w, dice):
+    change = signing_agreements.ask_for_change(an_aggregator(w, dice), {"payee": f"Payee {dice.randrange(3)}"}, w.by)
+    return lambda: signing_agreements.void_change(change, WHY, w.by)
+
+
+@action("aggregator", dated_today=True)
+def submit_a_cancellation(w, dice):
+    agreements.cancel(aggregator := an_aggregator(w, dice), w.by.today, w.by, "A. Officer")
+    return lambda: agreements.correct_cancellation(aggregator, None, WHY, w.by)
+
+
+@action("aggregator", dated_today=True)
+def report_a_cure(w, dice):
+    agreements.report_cure(letter := one(dice, Letter.unscoped.all()), WHY, w.by)
+    return lambda: agreements.report_cure(letter, "", w.by)
+
+
+@action("aggregator", dated_today=True)
+def dispute_a_charge(w, dice):
+    entry = one(dice, LedgerEntry.unscoped.filter(kind="charge"))
+    raised = disputes.dispute_charge(entry, abs(entry.amount), WHY, w.by)
+    return lambda: disputes.withdraw_dispute(raised, WHY, w.by)
+
+
+@action("staff", dated_today=True)
+def do_the_paperwork(w, dice):
+    signing_agreements.set_utility(
+        dict.fromkeys(signing_agreements.UTILITY_FIELDS, f"Utility {dice.randrange(2)}"), w.by
+    )
+    if dice.random() < 0.5:
+        signing_agreements.countersign(one(dice, Agreement.unscoped.all()), "U. Officer", "Director", w.by)
+        return None
+    signing_agreements.confirm_change(change := one(dice, ParticularsChange.unscoped.all()), w.by)
+    return lambda: signing_agreements.void_change(change, WHY, w.by)
+
+
+@action("staff", dated_today=True)
+def attach_a_signed_agreement(w, dice):
+    paper = uploads.store(ContentFile(b"%PDF", "scan.pdf"), w.staff.user)
+    signing_agreements.attach_paper(an_aggregator(w, dice), paper, {}, (("A", "B"), ("C", "D")), w.by.today, w.by)
+
+
+def _a_sending(w, dice):
+    return Sending(dice.choice(["", *Delivery]), w.by.today)
+
+
+@action("staff", dated_today=True)
+def give_notice_of_a_breach(w, dice):
+    letter = agreements.give_notice_of_breach(an_aggregator(w, dice), WHY, _a_sending(w, dice), w.by)
+    return lambda: agreements.void_breach(letter, WHY, w.by)
+
+
+@action("correction", dated_today=True)
+def record_how_a_letter_went(w, dice):
+    letters.record_sending(letter := one(dice, Letter.unscoped.all()), _a_sending(w, dice), WHY, w.by)
+    if letter == letters.open_breach(aggregator := Aggregator.unscoped.get(pk=letter.aggregator_id)):
+        assert aggregator.breach_noticed_on == letter.received_on
+
+
+@action("staff")
+def record_a_paper_withdrawal(w, dice):
+    day = w.by.today - dice.randrange(45) * DAY
+    (left,) = portfolio.record_paper_withdrawal([an_sa(dice).pk], day, "A. Customer", "Owner", w.by)
+    return lambda: departures.void_departure(left, WHY, w.by)
+
+
+@action("staff", dated_today=True)
+def send_a_supplier_its_list(w, dice):
+    suppliers.set_contact("Example Power", w.by, email="lists@example.com")
+    suppliers.send("Example Power", Month.of(a_day(w, dice)), w.by)
+    return lambda: suppliers.void(SupplierList.unscoped.latest("pk"), WHY, w.by)
+
+
+@action("staff")
+def miss_a_trade_in_one_zone(w, dice):
+    event = one(dice, Event.unscoped.all())
+    before = events.zones_untraded(event)
+    events.set_zones_untraded(event, [one(dice, events.zones_called(event))], w.by)
+    return lambda: events.set_zones_untraded(event, before, w.by)
+
+
+@action("staff", dated_today=True)
+def set_a_threshold(w, dice):
+    zones.set_threshold(one(dice, Zone.objects.all()), dice.choice([None, Decimal(95)]), w.by)
 
 
 @action("correction")

@@ -1,6 +1,7 @@
 """Every route, who may use it, and a world in which each has something of Alder's or Acme's to show."""
 
 from decimal import Decimal
+from urllib.parse import urlencode
 
 from django.core.files.base import ContentFile
 from django.urls import URLResolver, get_resolver, reverse
@@ -8,8 +9,19 @@ from django.urls import URLResolver, get_resolver, reverse
 from core import accounts, api_tokens, jobs, uploads
 from core.actor import Actor
 from core.models import ApiToken, Invitation, Mail, Role
-from enrollment.models import CustomerContact, Membership
-from enrollment.services import agreements, contacts, departures, register, review, signing
+from enrollment.models import CustomerContact, Membership, ServiceAgreement, SupplierList
+from enrollment.services import (
+    agreements,
+    contacts,
+    departures,
+    portfolio,
+    register,
+    review,
+    signing,
+    signing_agreements,
+    suppliers,
+)
+from enrollment.services.letters import Sending
 from metering.models import Mapping, ReadingImport
 from metering.readers.records import Choices
 from metering.services import jobs as reading_jobs
@@ -149,7 +161,19 @@ ROUTES = {
         ],
         (STAFF, _ALDER),
     ),
-    "retire-zone": (STAFF, ["PGHB"]),
+    **dict.fromkeys(["retire-zone", "zone-threshold"], (STAFF, ["PGHB"])),
+    **dict.fromkeys(["utility", "withdrawal-paper", "supplier-contact", "supplier-send"], (STAFF, [])),
+    **dict.fromkeys(
+        ["supplier-list-void", "agreement-countersign", "particulars-confirm", "letter-delivery", "breach-void"],
+        (STAFF, None),
+    ),
+    "agreement-paper": (STAFF, _ALDER),
+    "particulars": (STAFF | MANAGER, _ALDER),
+    **dict.fromkeys(["agreement-sign", "own-cancellation"], (MANAGER, _ALDER)),
+    **dict.fromkeys(["agreement-void", "particulars-void"], (STAFF | MANAGER, None)),
+    **dict.fromkeys(["agreement-pdf", "letter", "entry-paper"], (STAFF | ALDER, None)),
+    **dict.fromkeys(["report-cure", "dispute-charge", "dispute-withdraw"], (MANAGER, None)),
+    "withdrawal-pdf": (HOLDERS, None),
     **dict.fromkeys(["day-prices", "prices-void"], (STAFF, [EVENT_DAY])),
     "set-cap": (STAFF, _MONTH),
     "close-month": (STAFF, [JULY]),
@@ -241,6 +265,29 @@ def _mistakes(world, text):
     }
 
 
+def _paperwork(world, text):
+    """One of each paper of Alder's, as the arguments of its routes."""
+    by, alder = world.by, world.alder
+    values = dict.fromkeys(signing_agreements.CONFIRMED_BY_STAFF, text)
+    agreement = signing_agreements.sign(alder, values, text, text, by)
+    change = signing_agreements.ask_for_change(alder, values, by)
+    letter = agreements.give_notice_of_breach(alder, text, Sending.by_post(by), by)
+    charge = ledger.record(alder, "charge", Decimal(3), text, by.today, by)
+    left = portfolio.withdraw(world.membership(world.sa("0100000096", world.acme, alder).pk), text, text, by)
+    suppliers.set_contact(supplier := ServiceAgreement.unscoped.get(pk=PLANT).supplier, by, email="lists@example.com")
+    suppliers.send(supplier, JULY, by)
+    world.supplier_query = urlencode({"supplier": supplier, "month": "2015-06"})
+    return {
+        **dict.fromkeys(["agreement-countersign", "agreement-pdf", "agreement-void"], (agreement.pk,)),
+        **dict.fromkeys(["particulars-confirm", "particulars-void"], (change.pk,)),
+        **dict.fromkeys(["letter", "letter-delivery", "report-cure", "breach-void"], (letter.pk,)),
+        **dict.fromkeys(["entry-paper", "dispute-charge"], (charge.pk,)),
+        "dispute-withdraw": [disputes.dispute_charge(charge, Decimal(1), text, by).pk],
+        "withdrawal-pdf": [left.pk],
+        "supplier-list-void": [SupplierList.unscoped.get().pk],
+    }
+
+
 def furnish(world, text="Private words"):
     """Adds one of everything to a settled world, with `text` wherever a user types. Returns each route's path."""
     by, staff = world.by, Actor(world.now, world.staff.user)
@@ -313,5 +360,7 @@ def furnish(world, text="Private words"):
         "revoke-invitation": [Invitation.unscoped.get(email="new@example.com").pk],
         "revoke-token": [ApiToken.unscoped.get().pk],
     }
+    arguments |= _paperwork(world, text)
     world.ids = {"event": event.pk, "job": job.pk}
-    return {name: reverse(name, args=arguments[name] if args is None else args) for name, (_, args) in ROUTES.items()}
+    paths = {name: reverse(name, args=arguments[name] if args is None else args) for name, (_, args) in ROUTES.items()}
+    return paths | {name: f"{paths[name]}?{world.supplier_query}" for name in ("supplier-contact", "supplier-send")}
