@@ -6,8 +6,9 @@ from core.errors import Problem, Refusal
 from core.locks import in_turn
 from core.models import Invitation, Mail, User
 from core.models.mail import SIGNING
-from enrollment.models import Aggregator, Customer, Signing
-from enrollment.services import agreements, register, signing
+from enrollment.models import Aggregator, Customer, Signing, SupplierList
+from enrollment.models.paperwork import SUPPLIER_LIST
+from enrollment.services import agreements, register, signing, suppliers
 
 
 @in_turn()
@@ -26,6 +27,12 @@ def correct_address(failed: Mail, address: str, by: Actor) -> str:
         accounts.invite(address, invitation.role, invitation.party, by)
         _replaced(failed)
         return f"{address} is invited in place of {failed.to}."
+    if failed.attachment and (
+        sent := SupplierList.unscoped.filter(pk=failed.topic.removeprefix(SUPPLIER_LIST)).first()
+    ):
+        suppliers.set_contact(sent.supplier, by, email=address)
+        _replaced(failed)
+        return suppliers.send(sent.supplier, sent.month, by)
     _correct_the_record(failed, address, by)
     if failed.topic.startswith(SIGNING):
         signing.send_again(Signing.unscoped.get(pk=failed.topic.removeprefix(SIGNING)).notice, by)

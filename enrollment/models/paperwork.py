@@ -11,6 +11,8 @@ from core.templatetags.figures import day
 from enrollment.models.parties import Aggregator
 from tariff.terms import Delivery
 
+SUPPLIER_LIST = "supplier-list-"  # starts the topic of its mail
+
 
 class Utility(models.Model):
     """The utility's side of every agreement, letter and invoice. There is one row at most."""
@@ -160,4 +162,4 @@ class SupplierList(Scoped):
 
     @property
     def topic(self) -> str:
-        return f"supplier-list-{self.pk}"
+        return f"{SUPPLIER_LIST}{self.pk}"

@@ -10,9 +10,10 @@ from core import clock, mail
 from core.actor import Actor
 from core.models import Invitation, Mail
 from enrollment.models import Aggregator
-from enrollment.services import signing
+from enrollment.services import signing, suppliers
 from nominations.models import Event
 from nominations.services import events
+from tariff.months import Month
 from tests.support.world import (
     SHED,
     Visitor,
@@ -123,6 +124,17 @@ def test_a_manager_corrects_a_refused_pager_address_and_gets_the_notice(july, se
     assert "CBP EVENT" in received("5595550100@text.example.com")[0].body
     assert Aggregator.unscoped.get(code="ALDER").text_address == "5595550100@text.example.com"
     assert "no longer undelivered" in words(july.staff.agree("mail-address", failed.pk, address="b@example.com"))
+
+
+def test_a_suppliers_list_goes_to_its_corrected_contact(world, server):
+    server.refuses = {"tpyo@example.com"}
+    suppliers.set_contact("Example Power", world.by, email="tpyo@example.com")
+    suppliers.send("Example Power", Month(2015, 6), world.by)
+    mail.deliver_due()
+    world.staff.agree("mail-address", Mail.unscoped.get(stopped="refused").pk, address="typo@example.com")
+    mail.deliver_due()
+    assert received("typo@example.com")[0].attachments
+    assert suppliers.last_sent(Month(2015, 6))["Example Power"].sent_to == "typo@example.com"
 
 
 def test_a_mistyped_invitation_is_replaced(world, server):
