@@ -24,7 +24,7 @@ def _closing(entry: LedgerEntry, left: Decimal) -> tuple[str, str]:
     """The last row's words, and what happens to its amount."""
     due, direct = spoken(entry.due_on), entry.aggregator.direct
     if entry.kind in (Kind.PAYMENT, Kind.RECEIPT):
-        return "Paid beyond what was owed", "This is owed back." if left else ""
+        return "Beyond what was owed", f"{money(left)} is owed back." if left else ""
     if not left:
         return "Left to pay", "Nothing is left to pay, either way."
     if direct:
@@ -50,16 +50,21 @@ def write(entry: LedgerEntry, account: Account) -> dict[str, Any]:
     if not paying:
         what += ", to your credit" if entry.amount > 0 else ", owed by you"
     last, note = _closing(entry, left)
-    rows = [(what, money(abs(entry.amount)))]
-    rows += [
-        (f"{'Applied to' if paying else 'Netted against'} {name_of(others[pk]).lower()}: {others[pk]}", money(-amount))
-        for pk, amount in netted.items()
-    ]
+    parts = [(f"{name_of(others[pk]).lower()}: {others[pk]}", amount) for pk, amount in netted.items()]
+    if paying:
+        rows = [(f"Applied to {name}", amount) for name, amount in parts] + [(last, left)] * bool(left)
+        rows.append((what, abs(entry.amount)))
+    else:
+        rows = [
+            (what, abs(entry.amount)),
+            *((f"Netted against {name}", -amount) for name, amount in parts),
+            (last, left),
+        ]
     to_payee = aggregator.payee and (entry.kind == Kind.PAYMENT or (entry.amount > 0 and not paying))
     return {
         "to": f"{aggregator.payee}\n{aggregator.payee_address}" if to_payee else aggregator.addressed,
         "from": Utility.current().letterhead,
-        "rows": [*rows, (last, money(left))],
+        "rows": [(words, money(amount)) for words, amount in rows],
         "note": note,
     }
 
