@@ -165,7 +165,7 @@ def test_notices_go_by_mail_and_text_and_staff_see_delivery_and_acknowledgement(
     assert "PGF1 day-of 1-4: 200 kW" in july.mail("alder@example.com")[-1].body
     assert july.mail("alder@text.example.com")[-1].body == "CBP EVENT Wed 07/15 14:00-16:00 PT day-of 1-4 all zones"
     assert "Wed, Jul 15: event 2 to 4 pm PT Acknowledge" in words(july.manager.open("portfolio"))
-    assert july.manager.client.get("/no-such-page/").status_code == 404
+    assert july.manager.get("/no-such-page/").status_code == 404
     july.manager.send("acknowledge", event.pk)
     page = words(july.staff.open("event", event.pk))
     assert "Alder Co Acknowledged by manager@example.com" in page
