@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from django import forms
-from django.http import FileResponse, HttpResponse
+from django.http import HttpResponse
 from django.http.response import HttpResponseBase
 from django.shortcuts import get_object_or_404
 from django.urls import reverse
@@ -13,7 +13,7 @@ from core import uploads
 from core.errors import Refusal
 from core.rulebook import rulebook
 from core.web.access import AGGREGATORS, MANAGERS, STAFF, Request, allow
-from core.web.downloads import attachment
+from core.web.downloads import as_uploaded, attachment
 from core.web.forms import DateField, done, form_page, posted, void_page
 from enrollment import form_79_1076
 from enrollment.forms import SignatureForm
@@ -131,10 +131,8 @@ def attach_paper(request: Request, code: str) -> HttpResponse:
 @allow(STAFF, AGGREGATORS)
 def download(request: Request, pk: int) -> HttpResponseBase:
     agreement = _agreement(request, pk)
-    if paper := agreement.paper:
-        return FileResponse(
-            paper.file.open(), as_attachment=True, filename=paper.name, content_type="application/octet-stream"
-        )
+    if agreement.paper:
+        return as_uploaded(agreement.paper)
     return attachment(f"agreement-{agreement.aggregator.code}-{pk}.pdf", form_79_1076.pdf(agreement), "application/pdf")
 
 

@@ -18,7 +18,7 @@ from core.models import Upload
 from core.tables.table import key
 from core.templatetags import figures
 from core.web.access import AGGREGATORS, MANAGERS, STAFF, Request, allow
-from core.web.downloads import attachment
+from core.web.downloads import as_uploaded, attachment
 from core.web.forms import confirm_page, done, whole_number
 from core.web.lists import Search, choice_filter, list_page, moment_column
 from enrollment import form_79_1075
@@ -111,9 +111,7 @@ def paper(request: Request, pk: int) -> FileResponse:
     part = _notice(request, pk).signings.exclude(paper=None).first()
     if part is None or part.paper is None:
         raise Http404
-    return FileResponse(
-        part.paper.file.open(), as_attachment=True, filename=part.paper.name, content_type="application/octet-stream"
-    )
+    return as_uploaded(part.paper)
 
 
 @allow(MANAGERS, STAFF)
