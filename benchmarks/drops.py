@@ -19,15 +19,7 @@ from tariff.terms import Event, Member, Nomination, Option
 FIRST_DAY, DAYS = date(2017, 4, 1), 183
 MONTHS = [Month(2017, number) for number in (6, 7, 8, 9)]
 ZONES = "PGF1", "PGEB", "PGST"
-# How each kind of portfolio behaves.
-KINDS = {
-    "usual": "Each site does nothing on up to a quarter of days, and varies by 15%. All vary by 5% together",
-    "erratic": "Each varies by 20%, and all by 10% together",
-    "bad days": "On one day in seven, half of the sites fail at once",
-    "fading": "Drops fade by a tenth each hour, and by a twentieth each month",
-    "turnover": "A quarter of the sites are new each month, and sizes differ more",
-    "hard": "Erratic and smaller drops, called only on the days of highest load, when the baseline runs low",
-}
+KINDS = "usual", "erratic", "bad days", "fading", "turnover", "hard"  # docs/advice.md describes each
 
 
 def measured(path: Path) -> np.ndarray:
