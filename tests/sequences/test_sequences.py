@@ -10,7 +10,7 @@ from hypothesis.stateful import run_state_machine_as_test
 from enrollment.models import FactChange, Touched
 from enrollment.services import facts
 from nominations.services import deadline
-from tests.sequences import actions
+from tests.sequences.actions import aggregators, customers, staff
 from tests.sequences.invariants import EmptyDatabase
 from tests.sequences.machine import Machine, prepare
 
@@ -57,17 +57,22 @@ def the_buyer_sees_every_day(patch):
     )
 
 
-LEAVING = [actions.file_a_deletion, actions.file_a_deletion_on_paper, actions.withdraw, actions.end_a_membership]
+LEAVING = [
+    aggregators.file_a_deletion,
+    aggregators.file_a_deletion_on_paper,
+    customers.withdraw,
+    staff.end_a_membership,
+]
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "among", "found"),
     [
-        (facts_are_overwritten, [actions.change_a_fact, actions.load_a_register], "A change dated today moved"),
-        (a_fixed_month_is_not_worked_out_again, [*LEAVING, actions.approve_a_paper], "is paid for SA"),
+        (facts_are_overwritten, [staff.change_a_fact, staff.load_a_register], "A change dated today moved"),
+        (a_fixed_month_is_not_worked_out_again, [*LEAVING, staff.approve_a_paper], "is paid for SA"),
         (a_drop_is_for_good, LEAVING, "Voiding left other money"),
-        (the_buyer_sees_every_day, [actions.sell_an_sa, actions.change_a_fact], "sees SA"),
+        (the_buyer_sees_every_day, [staff.sell_an_sa, staff.change_a_fact], "sees SA"),
     ],
 )
 def test_the_machine_finds_a_fault_that_is_put_back(world, monkeypatch, fault, among, found):
