@@ -100,8 +100,13 @@ def test_a_filter_replaces_no_field_in_use_and_keeps_what_others_hold(draft):
     sa_id = field.get_attribute("aria-label").split()[-1]
     draft.fill(**{"of usual load": 30})
     page.get_by_label(f"Tick SA {sa_id}").check()
-    page.locator("#sas input[type=search]").fill(sa_id)
+    held = []
+    page.route(lambda url: f"q={sa_id}" in url, lambda route: held.append(route), times=1)
+    with page.expect_request(lambda request: f"q={sa_id}" in request.url):
+        page.locator("#sas input[type=search]").fill(sa_id)
     type_over(field, "66")
+    with page.expect_response(lambda response: f"q={sa_id}" in response.url):
+        held[0].continue_()
     expect(status(draft)).to_have_text("Saved.")
     expect(field).to_be_focused()
     assert rows.count() == count
