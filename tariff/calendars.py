@@ -6,7 +6,7 @@ from datetime import date
 from functools import cache
 
 from tariff.months import DAY, Month
-from tariff.rules import RuleSet
+from tariff.rules import WEEKDAYS, RuleSet
 
 
 def _on_or_after(day: date, weekday: int) -> date:
@@ -53,7 +53,19 @@ def business_day_before(rules: RuleSet, day: date) -> date:
 
 
 def is_program_day(rules: RuleSet, day: date) -> bool:
-    return day.month in rules.calendar.months and is_business_day(rules, day)
+    return (
+        day.month in rules.calendar.months and is_program_weekday(rules, day) and day not in holidays(rules, day.year)
+    )
+
+
+def is_program_weekday(rules: RuleSet, day: date) -> bool:
+    return WEEKDAYS[day.weekday()] in rules.calendar.weekdays
+
+
+def weekdays_in_words(rules: RuleSet) -> str:
+    days = [day for day in WEEKDAYS if day in rules.calendar.weekdays]
+    unbroken = WEEKDAYS.index(days[-1]) - WEEKDAYS.index(days[0]) == len(days) - 1
+    return f"{days[0]} to {days[-1]}" if unbroken and len(days) > 2 else ", ".join(days)
 
 
 def program_days(rules: RuleSet, month: Month) -> list[date]:

@@ -1,33 +1,58 @@
 """What an event must satisfy, and how much notice it needs."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from datetime import datetime, timedelta
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from datetime import date, datetime, timedelta
 from decimal import Decimal
+from typing import NamedTuple
 
-from tariff.calendars import business_day_before, holidays, is_weekend
-from tariff.months import Month, pacific, spoken
+from tariff.calendars import business_day_before, holidays, is_program_weekday, is_weekend, weekdays_in_words
+from tariff.months import DAY, Month, pacific, spoken
 from tariff.nominating import offer_breaches
 from tariff.rules import RuleSet
 from tariff.terms import Breach, Event, Option, Trigger
 
 
-def breaches(rules: RuleSet, event: Event, others: Sequence[Event], nominated_zones: Iterable[str]) -> list[Breach]:
+class Nominated(NamedTuple):
+    """A nomination as the limits see it. With `past_limits`, its offer lifts those on events and days in a row."""
+
+    zone: str
+    aggregator_id: int | None = None
+    name: str = ""
+    past_limits: bool = False
+
+
+def breaches(
+    rules: RuleSet, event: Event, others: Sequence[Event], nominated_zones: Iterable[str | Nominated]
+) -> list[Breach]:
     """Every rule that an event breaks.
 
-    `others` are the year's other events. `nominated_zones` are the zones of the month's nominations with the
-    event's option and product, since those limits bind each nomination and not the event.
+    `others` are the year's other events. `nominated_zones` are the month's nominations with the event's option and
+    product, or their zones, since those limits bind each nomination and not the event.
     """
+    nominated = dict.fromkeys(
+        sorted((Nominated(n) if isinstance(n, str) else n for n in nominated_zones), key=lambda n: n.zone)
+    )
     return [
         *_timing_breaches(rules, event),
         *offer_breaches(rules, event.option, event.product),
         *_zone_breaches(rules, event),
         *_test_breaches(rules, event, others),
-        *(breach for zone in sorted(set(nominated_zones)) for breach in _limit_breaches(rules, event, others, zone)),
+        *dict.fromkeys(breach for each in nominated for breach in limit_breaches(rules, event, others, each)),
     ]
 
 
-def hours_called(events: Iterable[Event], month: Month, option: str, product: str, zone: str) -> int:
-    return sum(len(e.hours) for e in events if Month.of(e.day) == month and e.calls(option, product, zone))
+def hours_called(
+    events: Iterable[Event],
+    month: Month,
+    option: str,
+    product: str,
+    zone: str,
+    aggregator_id: int | None = None,
+    name: str = "",
+) -> int:
+    return sum(
+        len(e.hours) for e in events if e.calls(option, product, zone, aggregator_id, name) and Month.of(e.day) == month
+    )
 
 
 def unmet_triggers(rules: RuleSet, trigger: Trigger, figure: Decimal, thresholds: Mapping[str, Decimal]) -> list[str]:
@@ -43,10 +68,15 @@ def unmet_triggers(rules: RuleSet, trigger: Trigger, figure: Decimal, thresholds
     ]
 
 
+def day_ahead_notice_due(rules: RuleSet, day: date) -> datetime:
+    eve = day - DAY if rules.events.day_ahead_notice_day == "day" else business_day_before(rules, day)
+    return pacific(eve, rules.events.day_ahead_notice_hour)
+
+
 def notice_due(rules: RuleSet, event: Event) -> datetime:
     """The last instant at which notice is in time."""
     if event.option == Option.DAY_AHEAD:
-        return pacific(business_day_before(rules, event.day), rules.events.day_ahead_notice_hour)
+        return day_ahead_notice_due(rules, event.day)
     return pacific(event.day, event.start_hour) - timedelta(hours=rules.events.day_of_notice_hours)
 
 
@@ -61,14 +91,16 @@ def _timing_breaches(rules: RuleSet, event: Event) -> Iterator[Breach]:
     day, calendar = event.day, rules.calendar
     if day.month not in calendar.months:
         yield Breach("date", f"{spoken(day)} is outside the season.")
-    elif is_weekend(day):
-        yield Breach("date", f"{spoken(day)} is on a weekend. Events fall on program days, Monday to Friday.")
+    elif not is_program_weekday(rules, day):
+        kind = "on a weekend" if is_weekend(day) else f"a {day:%A}"
+        yield Breach("date", f"{spoken(day)} is {kind}. Events fall on program days, {weekdays_in_words(rules)}.")
     elif holiday := holidays(rules, day.year).get(day):
         yield Breach("date", f"{spoken(day)} is a holiday ({holiday}), so not a program day.")
-    program_hours = f"Program hours are {calendar.first_hour}:00 to {calendar.end_hour}:00."
-    if event.start_hour < calendar.first_hour:
+    hours = calendar.hours(day.month)
+    program_hours = f"Program hours are {hours.start}:00 to {hours.stop}:00."
+    if event.start_hour < hours.start:
         yield Breach("start", f"The event starts at {event.start_hour}:00. {program_hours}")
-    if event.end_hour > calendar.end_hour:
+    if event.end_hour > hours.stop:
         yield Breach("end", f"The event ends at {event.end_hour}:00. {program_hours}")
     if not event.hours:
         yield Breach("end", "The event must end after it starts.")
@@ -82,6 +114,8 @@ def _timing_breaches(rules: RuleSet, event: Event) -> Iterator[Breach]:
 def _zone_breaches(rules: RuleSet, event: Event) -> Iterator[Breach]:
     if event.zones and rules.nominations.zone_kind is None:
         yield Breach("zones", f"Under rule set {rules.name} an event is always for all zones.")
+    if event.names and not rules.offers:
+        yield Breach("nominations", f"Under rule set {rules.name} an event calls every nomination that matches.")
 
 
 def _test_breaches(rules: RuleSet, event: Event, others: Sequence[Event]) -> Iterator[Breach]:
@@ -93,14 +127,36 @@ def _test_breaches(rules: RuleSet, event: Event, others: Sequence[Event]) -> Ite
         yield Breach("test", f"The limit is {limit}, used on {' and '.join(map(spoken, sorted(days)))}.")
 
 
-def _limit_breaches(rules: RuleSet, event: Event, others: Sequence[Event], zone: str) -> Iterator[Breach]:
-    if not event.calls(event.option, event.product, zone):
+def limit_breaches(rules: RuleSet, event: Event, others: Sequence[Event], nominated: Nominated) -> Iterator[Breach]:
+    zone, whose = nominated.zone, (event.option, event.product, nominated.zone, nominated.aggregator_id, nominated.name)
+    if not event.calls(*whose):
         return
-    who = f"{event.option.label} {event.product} nominations{f' in {zone}' if zone else ''}"
-    if any(other.day == event.day and other.calls(event.option, event.product, zone) for other in others):
-        yield Breach("date", f"{who} are already called on {spoken(event.day)}. The limit is once a day.")
-    used = hours_called(others, Month.of(event.day), event.option, event.product, zone)
-    if used + len(event.hours) > (limit := rules.products.event_hours_a_month):
+    own, limits = [other for other in others if other.calls(*whose)], rules.products
+    if any(each.names for each in (event, *own)):
+        who, are, have, their = f"“{nominated.name}”", "is", "has", "its"
+    else:
+        who = f"{event.option.label} {event.product} nominations{f' in {zone}' if zone else ''}"
+        are, have, their = "are", "have", "their"
+    days = {other.day for other in own}
+    if event.day in days:
+        yield Breach("date", f"{who} {are} already called on {spoken(event.day)}. The limit is once a day.")
+    used = hours_called(own, month := Month.of(event.day), *whose)
+    if used + len(event.hours) > (limit := limits.event_hours_a_month):
         yield Breach(
-            "end", f"{who} have used {used} of their {limit} hours this month, and this adds {len(event.hours)}."
+            "end", f"{who} {have} used {used} of {their} {limit} hours this month, and this adds {len(event.hours)}."
         )
+    if nominated.past_limits and rules.offers and rules.offers.may_pass_limits:
+        return
+    if limits.events_a_month and sum(Month.of(day) == month for day in days - {event.day}) >= limits.events_a_month:
+        yield Breach("date", f"{who} {have} had {their} {limits.events_a_month} events this month.")
+    if limits.days_in_a_row and (run := _run_through(event.day, days)) > limits.days_in_a_row:
+        yield Breach("date", f"{who} would be called on {run} days in a row. The limit is {limits.days_in_a_row}.")
+
+
+def _run_through(day: date, others: Collection[date]) -> int:
+    first = last = day
+    while first - DAY in others:
+        first -= DAY
+    while last + DAY in others:
+        last += DAY
+    return (last - first).days + 1

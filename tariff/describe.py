@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import NamedTuple
 
+from tariff.calendars import weekdays_in_words
 from tariff.rules import Band, RuleSet
 
 _CATEGORIES = {"bundled": "bundled or not", "day_of_adjustment": "adjustment election"}
@@ -14,6 +15,7 @@ class Rule(NamedTuple):
     name: str
     value: str
     source: str
+    confirmed: bool = True
 
 
 def _yes(value: bool) -> str:
@@ -57,23 +59,32 @@ def describe(rules: RuleSet) -> Iterator[Rule]:
     pooling = "Pooled over the hour" if capacity.pooled else "Each nomination by itself"
     bands = [f"{band_range(rules, i)}: {band_formula(band)}" for i, band in enumerate(capacity.bands)]
     floor = ", at least 0" if energy.delivery_floor else ""
+    heat, least = f"{energy.heat_rate_btu_per_kwh:,} BTU/kWh × the gas price", rules.nominations.least_kw
     sections = (
         (calendar, {
             "Season": f"{month_name[calendar.first_month]} to {month_name[calendar.last_month]}",
-            "Program hours": f"{calendar.first_hour}:00 to {calendar.end_hour}:00",
+            "Program days": weekdays_in_words(rules),
+            "Program hours": "\n".join(_hours(rules)),
             "Holidays": calendar.holidays,
         }),
         (rules.products, {
             "Options": ", ".join(rules.products.options),
             "Products": ", ".join(rules.products.durations),
             "Event hours a month": str(rules.products.event_hours_a_month),
+            "Events a month": str(rules.products.events_a_month or "No limit"),
+            "Days in a row": str(rules.products.days_in_a_row or "No limit"),
         }),
         (who, {
             "Customers may enroll directly": _yes(who.direct_customers),
             "Eligible service": ", ".join(service.label for service in who.service_types),
             "Partial standby eligible": _yes(who.partial_standby),
+            "Residential eligible": _yes(who.residential),
+            "Net metering eligible": _yes(who.net_metering),
+            "Rate schedules barred": ", ".join(who.barred_schedules) or "None",
+            "Backup generators": "Attested on Form 79-1075" if who.generator_attestation else "No rule",
             "Other program allowed": "; ".join(programs),
         }),
+        (rules.zones or rules.nominations, {"Load zones": "\n".join(_zones(rules)) or "As the portal first had them"}),
         (portfolio, {
             "Deletions due": f"{portfolio.deletion_notice_days} days before the month's end",
             "Customer may withdraw": _yes(portfolio.customer_may_withdraw),
@@ -81,9 +92,12 @@ def describe(rules: RuleSet) -> Iterator[Rule]:
         (rules.nominations, {
             "Nominations due": f"{rules.nominations.due_days_before_month} days before the month",
             "Members share": ", ".join(_CATEGORIES.get(c, c.replace("_", " ")) for c in rules.nominations.categories),
+            "Least for a product and zone": f"{least.normalize():,f} kW" if least else "None",
+            "Most for a nomination": "Its SAs' maximum demands" if rules.nominations.within_maximum_demand else "None",
         }),
+        (rules.offers or rules.nominations, {"Offers": "\n".join(_offers(rules)) or "None"}),
         (events, {
-            "Day-ahead notice": f"By {events.day_ahead_notice_hour}:00 on the business day before",
+            "Day-ahead notice": f"By {events.day_ahead_notice_hour}:00 on the {events.day_ahead_notice_day} before",
             "Day-of notice": f"{notice} {events.day_of_notice_hours} hours",
             "Test events a year": f"{events.tests_a_year}{' for each option' if events.tests_for_each_option else ''}",
             "Triggers": ", ".join(trigger.label for trigger in events.triggers),
@@ -97,7 +111,7 @@ def describe(rules: RuleSet) -> Iterator[Rule]:
             "Bands": "\n".join(bands),
         }),
         (energy, {
-            "Energy price": f"{energy.heat_rate_btu_per_kwh:,} BTU/kWh × the gas price",
+            "Energy price": "The zone's day-ahead price" if energy.at_day_ahead_price else heat,
             "Energy delivered": f"At most {energy.delivery_cap} × nominated{floor}",
             "Energy for DA and CCA load": energy.unbundled.capitalize(),
         }),
@@ -105,7 +119,30 @@ def describe(rules: RuleSet) -> Iterator[Rule]:
         (rules.prices, {"Capacity price, $/kW": "\n".join(_prices(rules))}),
     )  # fmt: skip
     for section, described in sections:
-        yield from (Rule(name, value, section.source) for name, value in described.items())
+        yield from (Rule(name, value, section.source, section.confirmed) for name, value in described.items())
+
+
+def _hours(rules: RuleSet) -> Iterator[str]:
+    yield f"{rules.calendar.first_hour}:00 to {rules.calendar.end_hour}:00"
+    for number, (first, end) in sorted(rules.calendar.hours_by_month.items()):
+        yield f"In {month_name[number]}: {first}:00 to {end}:00"
+
+
+def _zones(rules: RuleSet) -> Iterator[str]:
+    if rules.zones and rules.zones.added:
+        yield f"Added: {', '.join(f'{code} {name}' for code, name in rules.zones.added.items())}"
+    if rules.zones and rules.zones.retired:
+        yield f"Retired: {', '.join(rules.zones.retired)}"
+
+
+def _offers(rules: RuleSet) -> Iterator[str]:
+    if offers := rules.offers:
+        yield f"One price for each nomination and day, by {offers.due_hour}:00 on the day before"
+        for word, price in (("least", offers.floor), ("most", offers.cap)):
+            if price is not None:
+                yield f"At {word} ${_number(price)}/MWh"
+        if offers.may_pass_limits:
+            yield "An offer may go past the limits on events a month and days in a row"
 
 
 def _prices(rules: RuleSet) -> Iterator[str]:

@@ -16,6 +16,8 @@ OTHER_PROGRAMS = {
     "AMP": "Aggregator Managed Portfolio",
     "PEAKCHOICE": "PeakChoice",
     "CPP": "Critical Peak Pricing",
+    "ELRP": "Emergency Load Reduction Program",
+    "RULE24": "A third party's program under Rule 24",
 }
 
 _RATE_CLASSES = (
@@ -79,9 +81,9 @@ def checks(rules: RuleSet, facts: Facts) -> list[Check]:
     net = "Billed by net metering" if facts.net_metering else "Not net metered"
     third = "Takes power from a third party" if facts.third_party_power else "No third-party power"
     return [
-        _rate_check(facts),
+        _rate_check(rules, facts),
         _check(rules, "service_type", "Service", served, f"{facts.service_type.label} service"),
-        _check(rules, "net_metering", "Net metering", not facts.net_metering, net),
+        _check(rules, "net_metering", "Net metering", rules.eligibility.net_metering or not facts.net_metering, net),
         _check(rules, "standby", "Standby", standby_allowed, standby),
         _check(rules, "third_party_power", "Third-party power", not facts.third_party_power, third),
         _check(rules, "interval_meter", "Meter", facts.interval_meter, metered),
@@ -97,18 +99,23 @@ def _check(rules: RuleSet, field: str, name: str, passed: bool, fact: str) -> Ch
     return Check(field, name, passed, f"{fact}." if passed else f"{fact}: not eligible under rule set {rules.name}.")
 
 
-def _rate_check(facts: Facts) -> Check:
+def _rate_check(rules: RuleSet, facts: Facts) -> Check:
     rate_class = facts.rate_class or rate_class_of(facts.rate_schedule)
+    qualifying = (*_QUALIFYING, *[RateClass.RESIDENTIAL] * rules.eligibility.residential)
+    schedules = re.split(r"[\s,;/+()]+", facts.rate_schedule.upper())
+    for barred in rules.eligibility.barred_schedules:
+        if any(f"-{barred.upper()}-" in f"-{schedule}-" for schedule in schedules):
+            return _check(rules, "rate_schedule", "Rate", False, f"Billed under {barred}")
     if rate_class is None:
         evidence = f"Rate {facts.rate_schedule} has no known class. Staff must set its rate class in the register."
-    elif rate_class in _QUALIFYING:
+    elif rate_class in qualifying:
         evidence = f"Rate {facts.rate_schedule} is {rate_class}."
     else:
         evidence = (
             f"Rate {facts.rate_schedule} is classed as {rate_class}: "
-            "only commercial, industrial and agricultural rates are eligible."
+            f"only {', '.join(qualifying[:-1])} and {qualifying[-1]} rates are eligible."
         )
-    return Check("rate_schedule", "Rate", rate_class in _QUALIFYING, evidence)
+    return Check("rate_schedule", "Rate", rate_class in qualifying, evidence)
 
 
 def _program_check(rules: RuleSet, program: str) -> Check:

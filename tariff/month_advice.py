@@ -25,10 +25,16 @@ _FAR, _MOST_FAR = 0.25, 5
 
 
 class EnergyPrices(NamedTuple):
-    """Means of earlier months. Without gas, energy is left out."""
+    """Means of earlier months. Without the price that the rule set pays, energy is left out."""
 
     gas_usd_per_mmbtu: float = 0
     ex_post_usd_per_mwh: float = 0
+    day_ahead_usd_per_mwh: float = 0
+
+    def usd_per_kwh(self, rules: RuleSet) -> float:
+        if rules.energy.at_day_ahead_price:
+            return self.day_ahead_usd_per_mwh / 1000
+        return self.gas_usd_per_mmbtu * rules.energy.heat_rate_btu_per_kwh / 1e6
 
 
 @dataclass(frozen=True)
@@ -71,12 +77,12 @@ class Payer:
         )
 
     def energy(self, nominated: Floats, months: int | None = None) -> Floats:
-        rules, (gas, ex_post) = self.rules.energy, self.energy_prices
-        price = gas * rules.heat_rate_btu_per_kwh / 1e6
+        rules, ex_post = self.rules.energy, self.energy_prices.ex_post_usd_per_mwh
+        price = self.energy_prices.usd_per_kwh(self.rules)
         asked, share = (each.astype(np.float32) for each in (nominated * self.energy_shares[0], self.energy_shares[1]))
         held = np.minimum(self.kw[:months] * share, asked * float(rules.delivery_cap))
         held = np.maximum(held, 0) if rules.delivery_floor else held
-        hourly = held * price - np.maximum(asked - held, 0) * (max(price, ex_post / 1000) if gas else 0)
+        hourly = held * price - np.maximum(asked - held, 0) * (max(price, ex_post / 1000) if price else 0)
         return (hourly.mean(axis=2) * self.called[:months]).sum(axis=1) * self.hours_an_event
 
     def mean(self, nominated: Floats) -> Floats:
@@ -210,7 +216,7 @@ def advise(
             int((events > 0).sum()),
             seen.belief.holds,
             noise.days,
-            energy_prices.gas_usd_per_mmbtu > 0,
+            energy_prices.usd_per_kwh(rules) > 0,
         ),
         _furthest(groups, record),
         [_outlook(pays, advised * share) for share in _CHARTED],

@@ -1,6 +1,7 @@
 """What a month's nominations must satisfy."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
@@ -13,6 +14,8 @@ from tariff.exact import rounded
 from tariff.months import DAY, Month, spoken
 from tariff.rules import RuleSet
 from tariff.terms import Breach, Member, Nomination, ServiceType
+
+MAXIMUM_DEMAND_DAYS = 365
 
 
 class Candidate(NamedTuple):
@@ -46,6 +49,8 @@ def obstacles(rules: RuleSet, month: Month, candidate: Candidate | None) -> list
     found += [check.evidence for check in failed_checks(rules, candidate.facts)]
     if (kind := rules.nominations.zone_kind) and not candidate.zone:
         found.append(f"It has no {kind.label.lower()}. The utility must assign one.")
+    if rules.zones and candidate.zone in rules.zones.retired:
+        found.append(f"Its zone, {candidate.zone}, is retired under rule set {rules.name}. The utility must move it.")
     if candidate.baseline_problem:
         found.append(candidate.baseline_problem)
     return found
@@ -125,6 +130,26 @@ def _member_breaches(
         yield "sa_id", f"Under rule set {rules.name} a nomination cannot mix bundled SAs with DA or CCA ones."
     if "day_of_adjustment" in differing:
         yield "day_of_adjustment", f"Under rule set {rules.name} all members share one day-of adjustment election."
+
+
+def size_breaches(
+    rules: RuleSet, nominations: Sequence[Nomination], maximum_demand_kw: Callable[[Nomination], Decimal]
+) -> Iterator[Breach]:
+    """Checked on submitting only: what is left after an SA drops out stands, however small."""
+    totals: dict[tuple[str, str, str], Decimal] = defaultdict(Decimal)
+    for nomination in nominations:
+        totals[nomination.option, nomination.product, nomination.zone] += nomination.kw
+        if rules.nominations.within_maximum_demand and nomination.kw > (most := maximum_demand_kw(nomination)):
+            said = f"nominates {_kw(nomination.kw)}, and its SAs' maximum demands add up to {_kw(most)}"
+            yield Breach("nominated_kw", f"“{nomination.name}” {said}.")
+    for (option, product, zone), kw in sorted(totals.items()):
+        if (least := rules.nominations.least_kw) and kw < least:
+            what = f"{option} {product}{f' in {zone}' if zone else ''}"
+            yield Breach("nominated_kw", f"You nominate {_kw(kw)} of {what}. The least is {_kw(least)}.")
+
+
+def _kw(kw: Decimal) -> str:
+    return f"{kw.normalize():,f} kW"
 
 
 def what_stands(

@@ -32,6 +32,15 @@ class EnergyHour:
     gas_price: Fraction | None
     price: Fraction | None
     ex_post_usd_per_mwh: Fraction | None
+    at_day_ahead_price: bool = False
+
+    @property
+    def day_ahead_usd_per_mwh(self) -> Fraction | None:
+        return self.price * 1000 if self.at_day_ahead_price and self.price is not None else None
+
+    def with_delivery(self, rules: RuleSet, delivered_kw: Fraction) -> "EnergyHour":
+        prices = self.gas_price, self.ex_post_usd_per_mwh, self.day_ahead_usd_per_mwh
+        return energy_hour(rules, delivered_kw, self.nominated_kw, *prices)
 
     @property
     def ex_post_price(self) -> Fraction | None:
@@ -68,9 +77,13 @@ def energy_hour(
     nominated_kw: Fraction,
     gas_usd_per_mmbtu: Fraction | None,
     ex_post_usd_per_mwh: Fraction | None,
+    day_ahead_usd_per_mwh: Fraction | None = None,
 ) -> EnergyHour:
     held = min(delivered_kw, Fraction(rules.energy.delivery_cap) * nominated_kw)
     if rules.energy.delivery_floor or not nominated_kw:
         held = max(held, Fraction(0))
+    if rules.energy.at_day_ahead_price:
+        price = None if day_ahead_usd_per_mwh is None else day_ahead_usd_per_mwh / 1000
+        return EnergyHour(nominated_kw, delivered_kw, held, None, price, ex_post_usd_per_mwh, at_day_ahead_price=True)
     price = None if gas_usd_per_mmbtu is None else gas_usd_per_mmbtu * rules.energy.heat_rate_btu_per_kwh / 1_000_000
     return EnergyHour(nominated_kw, delivered_kw, held, gas_usd_per_mmbtu, price, ex_post_usd_per_mwh)

@@ -16,7 +16,7 @@ import numpy as np
 
 from tariff.baseline import Baselines
 from tariff.exact import Integers, cents, scaled
-from tariff.payments import CapacityHour, capacity_hour, energy_hour
+from tariff.payments import CapacityHour, capacity_hour
 from tariff.results import Hour, Line, Settlement
 from tariff.rules import RuleSet
 from tariff.settlement import capacity_value, delivered_wh, expected_wh, price_flags, with_gaps_met
@@ -237,7 +237,7 @@ def performance(settlement: Settlement) -> tuple[Performance, Sites]:
 
 
 def _energy_worth(rules: RuleSet, hours: Iterable[Hour]) -> Fraction:
-    met = (energy_hour(rules, h.energy.nominated_kw, h.energy.nominated_kw, h.energy.gas_price, None) for h in hours)
+    met = (h.energy.with_delivery(rules, h.energy.nominated_kw) for h in hours)
     return sum((hour.amount for hour in met), Fraction(0))
 
 

@@ -18,6 +18,7 @@ class Flag(Term):
     MISSING_READINGS = "missing_readings", "An SA lacks an event hour's readings, so it counts for nothing then"
     MISSING_ADJUSTMENT_READINGS = "missing_adjustment_readings", "An SA lacks an adjustment hour, so its factor is 1"
     MISSING_GAS_PRICE = "missing_gas_price", "An event day has no gas price, so its energy is not counted"
+    MISSING_DAY_AHEAD_PRICE = "missing_day_ahead_price", "An hour has no day-ahead price, so its energy is not counted"
     MISSING_EX_POST_PRICE = "missing_ex_post_price", "An hour has no ex-post price, so the energy price stands in"
 
 

@@ -20,15 +20,18 @@ def parse_rule_set(toml: str) -> RuleSet:
 
 
 class RuleBook:
-    def __init__(self, rule_sets: Iterable[RuleSet]) -> None:
+    """`templates` are for staff to copy. They govern nothing, and a rule set of the same name comes first."""
+
+    def __init__(self, rule_sets: Iterable[RuleSet], templates: Iterable[RuleSet] = ()) -> None:
         self.rule_sets = sorted(rule_sets, key=lambda rules: rules.in_force_from or date.min)
+        self.templates = [each for each in templates if all(rules.name != each.name for rules in self.rule_sets)]
         self._dated = [(rules.in_force_from, rules) for rules in self.rule_sets if rules.in_force_from]
 
     def named(self, name: str) -> RuleSet:
-        for rules in self.rule_sets:
+        for rules in (known := [*self.rule_sets, *self.templates]):
             if rules.name == name:
                 return rules
-        raise NoRuleSet(f"No rule set is named “{name}”. There are {', '.join(r.name for r in self.rule_sets)}.")
+        raise NoRuleSet(f"No rule set is named “{name}”. There are {', '.join(r.name for r in known)}.")
 
     def for_month(self, month: Month) -> RuleSet:
         for start, rules in reversed(self._dated):
@@ -55,4 +58,5 @@ class RuleBook:
 def filed() -> RuleBook:
     """The rule sets that ship with the portal."""
     paths = [path for path in files("tariff").joinpath("rule_sets").iterdir() if path.name.endswith(".toml")]
-    return RuleBook(parse_rule_set(path.read_text(encoding="utf-8")) for path in paths)
+    shipped = [parse_rule_set(path.read_text(encoding="utf-8")) for path in paths]
+    return RuleBook((r for r in shipped if not r.unconfirmed), (r for r in shipped if r.unconfirmed))

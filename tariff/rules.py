@@ -6,7 +6,7 @@ from decimal import Decimal
 from fractions import Fraction
 from functools import cache
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveInt, model_validator
 
@@ -16,6 +16,9 @@ from tariff.terms import Option, ServiceType, Trigger, ZoneKind
 MonthNumber = Annotated[int, Field(ge=1, le=12)]
 Hour = Annotated[int, Field(ge=0, le=24)]
 PriceTable = dict[Option, dict[str, dict[MonthNumber, Annotated[Decimal, Field(ge=0)]]]]
+ZoneCode = Annotated[str, Field(pattern=r"^[A-Z0-9_]{1,12}$")]
+Weekday = Literal["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
+WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 Category = Literal["option", "product", "bundled", "day_of_adjustment", "congestion_zone", "load_zone"]
 
 
@@ -27,7 +30,10 @@ _exact: Callable[[Decimal], Fraction] = cache(Fraction)  # advice and costs pric
 
 
 class Section(Checked):
+    """One that is not `confirmed` rests on no filing, and keeps its rule set out of force."""
+
     source: str = Field(min_length=1)
+    confirmed: bool = True
 
 
 class Calendar(Section):
@@ -36,10 +42,12 @@ class Calendar(Section):
     first_hour: Hour
     end_hour: Hour
     holidays: Literal["NERC", "PG&E"]
+    hours_by_month: dict[MonthNumber, tuple[Hour, Hour]] = Field(default_factory=dict)  # where they differ
+    weekdays: tuple[Weekday, ...] = Field(WEEKDAYS[:5], min_length=1)
 
     @model_validator(mode="after")
     def _runs_forward(self) -> Self:
-        if self.first_month > self.last_month or self.first_hour >= self.end_hour:
+        if self.first_month > self.last_month or not all(self.hours(number) for number in range(13)):
             raise ValueError("the season and the program hours must end after they start")
         return self
 
@@ -47,11 +55,21 @@ class Calendar(Section):
     def months(self) -> range:
         return range(self.first_month, self.last_month + 1)
 
+    def hours(self, month_number: int) -> range:
+        return range(*self.hours_by_month.get(month_number, (self.first_hour, self.end_hour)))
+
+    @property
+    def widest_hours(self) -> range:
+        each = list(map(self.hours, self.months))
+        return range(min(hours.start for hours in each), max(hours.stop for hours in each))
+
 
 class Products(Section):
     options: tuple[Option, ...] = Field(min_length=1)
     durations: dict[str, tuple[PositiveInt, PositiveInt]] = Field(min_length=1)
     event_hours_a_month: PositiveInt
+    events_a_month: PositiveInt | None = None
+    days_in_a_row: PositiveInt | None = None
 
     @model_validator(mode="after")
     def _least_before_greatest(self) -> Self:
@@ -66,6 +84,17 @@ class Eligibility(Section):
     partial_standby: bool
     days_of_meter_data: PositiveInt
     other_programs: dict[Option, tuple[str, ...]]
+    residential: bool = False
+    net_metering: bool = False
+    barred_schedules: tuple[str, ...] = ()
+    generator_attestation: bool = False
+
+
+class Zones(Section):
+    """How the load zones differ from those that the portal starts with."""
+
+    added: dict[ZoneCode, Annotated[str, Field(min_length=1, max_length=60)]] = Field(default_factory=dict)
+    retired: tuple[ZoneCode, ...] = ()
 
 
 class Portfolio(Section):
@@ -79,10 +108,27 @@ class Portfolio(Section):
 class Nominations(Section):
     due_days_before_month: Annotated[int, Field(ge=1, le=28)]
     categories: tuple[Category, ...]
+    least_kw: Annotated[Decimal, Field(gt=0)] | None = None
+    within_maximum_demand: bool = False
 
     @property
     def zone_kind(self) -> ZoneKind | None:
         return next((kind for kind in ZoneKind if kind in self.categories), None)
+
+
+class Offers(Section):
+    """Prices are in $/MWh. A day's offer closes at `due_hour` on the day before."""
+
+    floor: Decimal | None = None
+    cap: Decimal | None = None
+    due_hour: Hour = 10
+    may_pass_limits: bool = False
+
+    @model_validator(mode="after")
+    def _floor_under_cap(self) -> Self:
+        if self.floor is not None and self.cap is not None and self.floor > self.cap:
+            raise ValueError("the floor on offers cannot pass their cap")
+        return self
 
 
 class Events(Section):
@@ -93,6 +139,7 @@ class Events(Section):
     day_of_notice_binds: bool
     aggregator_tells_suppliers: bool
     triggers: tuple[Trigger, ...]
+    day_ahead_notice_day: Literal["business day", "day"] = "business day"
 
 
 class Baseline(Section):
@@ -158,6 +205,11 @@ class Energy(Section):
     delivery_cap: Annotated[Decimal, Field(ge=1)]
     delivery_floor: bool
     unbundled: Literal["with a trade", "unpaid"]
+    price: Literal["gas", "day-ahead"] = "gas"
+
+    @property
+    def at_day_ahead_price(self) -> bool:
+        return self.price == "day-ahead"
 
     @property
     def needs_trade(self) -> bool:
@@ -192,6 +244,26 @@ class RuleSet(Checked):
     energy: Energy
     paying: Paying
     prices: Prices
+    offers: Offers | None = None
+    zones: Zones | None = None
+
+    @property
+    def unconfirmed(self) -> list[str]:
+        return [name for name, section in self if isinstance(section, Section) and not section.confirmed]
+
+    @model_validator(mode="after")
+    def _in_force_only_once_confirmed(self) -> Self:
+        if self.in_force_from and self.unconfirmed:
+            raise ValueError(f"it cannot take effect until these are confirmed: {', '.join(self.unconfirmed)}")
+        return self
+
+    @model_validator(mode="after")
+    def _offers_can_clear(self) -> Self:
+        if self.offers and not (
+            Option.DAY_AHEAD in self.products.options and Trigger.CAISO_AWARD in self.events.triggers
+        ):
+            raise ValueError("offers need the day-ahead option, and a CAISO award among the triggers")
+        return self
 
     @model_validator(mode="after")
     def _everything_offered_has_a_price(self) -> Self:
@@ -209,6 +281,11 @@ class RuleSet(Checked):
         return table.get(option, {}).get(product, {}).get(month.number)
 
     def caveat(self, month: Month) -> str:
+        if self.unconfirmed:
+            return (
+                f"Rule set {self.name} is a template drawn from second-hand sources, with placeholder prices."
+                " It is not the utility's tariff."
+            )
         if self.filed_through is None or month.year <= self.filed_through:
             return ""
         return (

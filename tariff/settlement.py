@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
@@ -19,12 +19,14 @@ from tariff.payments import capacity_hour, energy_hour
 from tariff.results import Amounts, Call, Flag, Hour, Line, Settlement
 from tariff.rules import RuleSet
 from tariff.terms import Nomination
+from tariff.zones import price_zone
 
 
 @dataclass(frozen=True)
 class MarketPrices:
     gas_usd_per_mmbtu: Mapping[date, Fraction]
     ex_post_usd_per_mwh: Mapping[tuple[date, int], Fraction]
+    day_ahead_usd_per_mwh: Mapping[tuple[str, date, int], Fraction] = field(default_factory=dict)  # by zone first
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,12 @@ def with_gaps_met(settlement: Settlement) -> Settlement:
     prices = MarketPrices(
         {h.day: h.energy.gas_price for h in hours if h.energy.gas_price is not None},
         {(h.day, h.hour): h.energy.ex_post_usd_per_mwh for h in hours if h.energy.ex_post_usd_per_mwh is not None},
+        {
+            (price_zone(line.nomination.zone), h.day, h.hour): price
+            for line in settlement.lines
+            for h in line.hours
+            if (price := h.energy.day_ahead_usd_per_mwh) is not None
+        },
     )
     measured = {line.nomination.name: list(_gaps_met(settlement, line)) for line in settlement.lines}
     pooled, lines = _pooled([line.nomination for line in settlement.lines], measured), []
@@ -174,7 +182,8 @@ def _price_hours(
         delivered, nominated = pooled[m.day, m.hour] if rules.capacity.pooled else (m.delivered_kw, kw)
         capacity = capacity_hour(rules, Fraction(delivered), Fraction(nominated), value / len(measured))
         gas, ex_post = prices.gas_usd_per_mmbtu.get(m.day), prices.ex_post_usd_per_mwh.get((m.day, m.hour))
-        energy = energy_hour(rules, m.energy_kw, energy_kw, gas, ex_post)
+        day_ahead = prices.day_ahead_usd_per_mwh.get((price_zone(nomination.zone), m.day, m.hour))
+        energy = energy_hour(rules, m.energy_kw, energy_kw, gas, ex_post, day_ahead)
         yield Hour(m.day, m.hour, m.baseline_kw, m.load_kw, m.delivered_kw, capacity, energy)
 
 
@@ -202,6 +211,6 @@ def _data_flags(call: Call, group: Baselines) -> Iterator[Flag]:
 def price_flags(hour: Hour) -> Iterator[Flag]:
     energy = hour.energy
     if energy.nominated_kw and energy.price is None:
-        yield Flag.MISSING_GAS_PRICE
+        yield Flag.MISSING_DAY_AHEAD_PRICE if energy.at_day_ahead_price else Flag.MISSING_GAS_PRICE
     elif energy.shortfall_kw and energy.ex_post_price is None:
         yield Flag.MISSING_EX_POST_PRICE

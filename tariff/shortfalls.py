@@ -12,7 +12,7 @@ from math import ceil, lcm
 import numpy as np
 
 from tariff.exact import Integers, cents
-from tariff.payments import CapacityHour, EnergyHour, capacity_hour, energy_hour
+from tariff.payments import CapacityHour, EnergyHour, capacity_hour
 from tariff.results import Hour, Line, Settlement
 from tariff.rules import RuleSet
 from tariff.settlement import delivered_in_event_hours, expected_wh
@@ -71,8 +71,7 @@ def _capacity_gain(rules: RuleSet, was: CapacityHour, value: Fraction, more_kw: 
 
 
 def _energy_gain(rules: RuleSet, was: EnergyHour, more_kw: Fraction) -> Fraction:
-    more = energy_hour(rules, was.measured_kw + more_kw, was.nominated_kw, was.gas_price, was.ex_post_usd_per_mwh)
-    return more.amount - was.amount
+    return was.with_delivery(rules, was.measured_kw + more_kw).amount - was.amount
 
 
 def _pooled_values(settlement: Settlement) -> dict[_When, Fraction]:

@@ -35,6 +35,11 @@ def days_read(rules: RuleSet, days: Collection[date]) -> set[date]:
     return {*days, *(each for each in earlier if _calendar_verdict(rules, each) == Verdict.SIMILAR)}
 
 
+def _program_hours(rules: RuleSet, day: date) -> slice:
+    hours = rules.calendar.hours(day.month)
+    return slice(hours.start, hours.stop)
+
+
 def _judge(rules: RuleSet, history: History, rows: Integers, day: date) -> Verdicts:
     at = np.ix_(rows, history.columns_before(day, rules.baseline.lookback_days))
     by_calendar = np.array([_calendar_verdict(rules, earlier) for earlier in earlier_days(rules, day)])
@@ -62,7 +67,7 @@ def _group_highest(rules: RuleSet, history: History, rows: Integers, day: date, 
     if not len(group) or len(latest) < needed:
         return
     columns = history.columns_before(day, rules.baseline.lookback_days)[latest]
-    program_hours = slice(rules.calendar.first_hour, rules.calendar.end_hour)
+    program_hours = _program_hours(rules, day)
     energy = history.loads.wh[np.ix_(rows[group], columns)][:, :, program_hours].sum(axis=(0, 2))
     # The sort is stable and the days come latest first, so the later day wins a tie.
     highest = latest[np.argsort(-energy, kind="stable")[: rules.baseline.highest_days]]
@@ -103,7 +108,7 @@ def baseline_problems(rules: RuleSet, history: History, sa_ids: Sequence[str], d
 
 def usual_load_wh(rules: RuleSet, history: History, sa_ids: Sequence[str], day: date) -> Integers:
     """Each SA's mean load in a program hour, on its latest similar days before `day`. Zero where it has none."""
-    rows, hours = history.rows(sa_ids), slice(rules.calendar.first_hour, rules.calendar.end_hour)
+    rows, hours = history.rows(sa_ids), _program_hours(rules, day)
     similar = _judge(rules, history, rows, day) == Verdict.SIMILAR
     latest = similar & (similar.cumsum(axis=1) <= rules.baseline.similar_days)
     daily = history.loads.wh[:, :, hours].sum(axis=2)[np.ix_(rows, history.columns_before(day, similar.shape[1]))]

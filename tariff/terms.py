@@ -103,7 +103,10 @@ class Member:
 
 @dataclass(frozen=True)
 class Nomination:
-    """`terminated_on` is its aggregator's first day without an agreement, where that falls within the month."""
+    """`terminated_on` is its aggregator's first day without an agreement, where that falls within the month.
+
+    `offer` is in $/MWh, and holds on each day for which the aggregator gives no other.
+    """
 
     name: str
     option: Option
@@ -112,11 +115,12 @@ class Nomination:
     kw: Decimal
     members: tuple[Member, ...]
     terminated_on: date | None = None
+    offer: Decimal | None = None
 
 
 @dataclass(frozen=True)
 class Event:
-    """No zones means all of them."""
+    """No zones means all of them. With `names`, it calls only those nominations of one aggregator."""
 
     day: date
     start_hour: int
@@ -125,14 +129,20 @@ class Event:
     product: str
     zones: frozenset[str] = frozenset()
     test: bool = False
+    aggregator_id: int | None = None
+    names: frozenset[str] = frozenset()
 
     @property
     def hours(self) -> range:
         return range(self.start_hour, self.end_hour)
 
-    def calls(self, option: str, product: str, zone: str) -> bool:
-        return (option, product) == (self.option, self.product) and (not self.zones or zone in self.zones)
+    def calls(self, option: str, product: str, zone: str, aggregator_id: int | None = None, name: str = "") -> bool:
+        named = not self.names or (aggregator_id == self.aggregator_id and name in self.names)
+        return named and (option, product) == (self.option, self.product) and (not self.zones or zone in self.zones)
 
     def reaches(self, nomination: Nomination) -> bool:
+        """Of an event that names nominations, ask this only about its own aggregator's."""
         in_force = self.day < (nomination.terminated_on or date.max)
-        return in_force and self.calls(nomination.option, nomination.product, nomination.zone)
+        return in_force and self.calls(
+            nomination.option, nomination.product, nomination.zone, self.aggregator_id, nomination.name
+        )

@@ -37,3 +37,8 @@ def zone_code(text: str) -> str:
 def required_load_zone(*, auto_dr: bool) -> str:
     """The load zone that the tariff assigns, or nothing where the utility chooses."""
     return SYSTEM if auto_dr else ""
+
+
+def price_zone(zone: str) -> str:
+    """A nomination with no zone has the price of the whole system."""
+    return zone or SYSTEM
