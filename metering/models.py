@@ -115,3 +115,15 @@ class ExPostPrice(models.Model):
 
     def __str__(self) -> str:
         return f"Ex-post price at {self.start}"
+
+
+class DayAheadPrice(models.Model):
+    zone = models.CharField(max_length=12)
+    start = models.DateTimeField()
+    usd_per_mwh = ExactField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint("start", "zone", name="one_day_ahead_price_an_hour")]
+
+    def __str__(self) -> str:
+        return f"Day-ahead price in {self.zone} at {self.start}"

@@ -16,6 +16,8 @@ urlpatterns = [
     path("prices/", prices.price_list, name="prices"),
     path("prices/gas/", prices.upload_gas, name="gas-upload"),
     path("prices/ex-post/", prices.upload_ex_post, name="ex-post-upload"),
+    path("prices/day-ahead/", prices.upload_day_ahead, name="day-ahead-upload"),
+    path("prices/<day:day>/day-ahead/", prices.day_ahead_page, name="day-ahead-prices"),
     path("prices/<day:day>/", prices.day_prices, name="day-prices"),
     path("prices/<day:day>/void/", prices.void_prices, name="prices-void"),
 ]

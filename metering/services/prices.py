@@ -1,4 +1,4 @@
-"""Gas and ex-post prices, by form or by file."""
+"""Gas, ex-post and day-ahead prices, by form or by file."""
 
 import re
 from bisect import bisect_left
@@ -16,13 +16,18 @@ from core import audit, corrections, inputs
 from core.actor import Actor
 from core.errors import Problem, Refusal, refuse_if
 from core.locks import in_turn
+from core.rulebook import rulebook
+from core.tables import values
 from core.tables.rows import Column, Loaded, Row, Sheet, read_rows
 from core.tables.sources import Source
 from core.tables.table import key
 from core.tables.times import parse_date, parse_stamp
 from core.templatetags.figures import counted, day, moment, number
-from metering.models import ExPostPrice, GasPrice
+from enrollment.models import Zone
+from metering.market_prices import day_ahead_prices
+from metering.models import DayAheadPrice, ExPostPrice, GasPrice
 from tariff.months import PACIFIC, pacific, pacific_date
+from tariff.zones import zone_code
 
 MOST_GAS, MOST_EX_POST = 1_000, 100_000
 PGE_NODE = "DLAP_PGAE-APND"
@@ -74,6 +79,16 @@ EX_POST_COLUMNS = (
 )
 
 
+_BY_NAME = {column.name: column for column in EX_POST_COLUMNS}
+DAY_AHEAD_COLUMNS = (
+    _BY_NAME["interval_start"],
+    Column(
+        "zone", values.text(60), ("load zone", "sublap", "slap", "node", *_BY_NAME["node"].synonyms), example="PGF1"
+    ),
+    *(column for name, column in _BY_NAME.items() if name not in ("interval_start", "node")),
+)
+
+
 def _distinct(rows: list[tuple[Any, Row]], column: str, problems: list[Problem]) -> dict[Any, Row]:
     first_rows: dict[Any, Row] = {}
     for when, row in rows:
@@ -96,7 +111,7 @@ def _instant(row: Row, column: str, seen: set[datetime]) -> datetime:
     return stamp.astimezone(UTC)
 
 
-def _rows_of_prices(sheet: Sheet) -> list[Row]:
+def _lmp_rows(sheet: Sheet) -> list[Row]:
     """Every CAISO report has the same column of values, so only its other columns show whether they are prices."""
     rows = [row for row in sheet if row["lmp_type"].upper() == "LMP" and row["data_item"].upper() in ("", "LMP_PRC")]
     if sheet.rows and not rows:
@@ -106,6 +121,11 @@ def _rows_of_prices(sheet: Sheet) -> list[Row]:
         sheet.problems.append(first.problem("data_item", f"The file has no LMP rows. It is {kind}: {held}."))
     elif rows and key(rows[0].headings["usd_per_mwh"]) == "mw" and not {"lmp_type", "data_item"} & {*rows[0].headings}:
         sheet.problems.append(rows[0].problem("usd_per_mwh", "Nothing shows that these MW are prices, and not a load."))
+    return rows
+
+
+def _rows_of_prices(sheet: Sheet) -> list[Row]:
+    rows = _lmp_rows(sheet)
     if own := [row for row in rows if row["node"].upper() == PGE_NODE]:
         rows = own
     if left_out := len(sheet.rows) - len(rows):
@@ -131,13 +151,37 @@ def _extent(prices: Mapping[Any, Fraction], each: str, unit: str) -> str:
 
 
 def ex_post_prices_in(sheet: Sheet) -> dict[datetime, Fraction]:
-    """Each hour's mean. An hour that lacks some of its 5- or 15-minute prices is left out, with a note."""
     rows = _rows_of_prices(sheet)
     for column in ("node", "market"):
         if other := next((row for row in rows if row[column] != rows[0][column]), None):
             said = f"The file has prices for {rows[0][column]} and for {other[column]}. Keep those of one {column}."
             sheet.problems.append(other.problem(column, said))
             return {}
+    if whole := _hourly(rows, sheet):
+        _describe(rows[0], sheet)
+    return whole
+
+
+def day_ahead_prices_in(sheet: Sheet, zones: Collection[str]) -> dict[str, dict[datetime, Fraction]]:
+    """By zone. An OASIS report has every utility's nodes, so a node that is not one of `zones` is passed over."""
+    by_zone, rows = defaultdict(list), _lmp_rows(sheet)
+    for row in rows:
+        by_zone[zone_code(row["zone"])].append(row)
+    if other := next((row for row in rows if not re.search("^$|DAM|DAY.?AHEAD|^DA$|IFM", row["market"].upper())), None):
+        sheet.problems.append(other.problem("market", f"{other['market']} is not the day-ahead market, which is DAM."))
+        return {}
+    if unknown := sorted(by_zone.keys() - set(zones)):
+        named = ", ".join(by_zone[code][0]["zone"] for code in unknown[:6]) + (", …" if unknown[6:] else "")
+        if len(unknown) == len(by_zone):
+            sheet.problems.append(rows[0].problem("zone", f"No row is for a zone of the portal. The file has {named}."))
+        sheet.notes.append(f"Not among the portal's zones, so passed over: {named}.")
+    found = {code: _hourly(some, sheet) for code, some in sorted(by_zone.items()) if code in zones}
+    sheet.notes[:] = dict.fromkeys(sheet.notes)
+    return {code: prices for code, prices in found.items() if prices}
+
+
+def _hourly(rows: list[Row], sheet: Sheet) -> dict[datetime, Fraction]:
+    """Each hour's mean. An hour that lacks some of its 5- or 15-minute prices is left out, with a note."""
     seen: set[datetime] = set()
     by_start = _distinct([(_instant(row, "interval_start", seen), row) for row in rows], "usd_per_mwh", sheet.problems)
     hours: dict[datetime, list[Fraction]] = defaultdict(list)
@@ -160,8 +204,6 @@ def ex_post_prices_in(sheet: Sheet) -> dict[datetime, Fraction]:
             f"Hours that lack some of their {step}-minute prices are left out ({len(partial):,}), first"
             f" {moment(partial[0])}."
         )
-    if whole:
-        _describe(rows[0], sheet)
     return whole
 
 
@@ -169,15 +211,37 @@ class _Series(NamedTuple):
     model: type[models.Model]
     field: str
     noun: str
+    zone: str = ""
+
+    @property
+    def time(self) -> str:
+        return "day" if self.model is GasPrice else "start"
+
+    def _where(self, **values: Any) -> dict[str, Any]:
+        return values | ({"zone": self.zone} if self.zone else {})
+
+    def rows(self, **lookups: Any) -> models.QuerySet[Any]:
+        """The lookups are on the time."""
+        on_time = {f"{self.time}__{lookup}": value for lookup, value in lookups.items()}
+        return self.model._default_manager.filter(**self._where(**on_time))
 
     def stored(self, **lookups: Any) -> dict[Any, Fraction]:
-        return dict(self.model._default_manager.filter(**lookups).values_list("pk", self.field))
+        return dict(self.rows(**lookups).values_list(self.time, self.field))
+
+    def new(self, when: date, price: Fraction) -> models.Model:
+        return self.model(**self._where(**{self.time: when, self.field: price}))
 
     def named(self, when: date) -> str:
         return f"The {self.noun} for {moment(when) if isinstance(when, datetime) else day(when)}"
 
 
 _GAS, _EX_POST = _Series(GasPrice, "usd_per_mmbtu", "gas price"), _Series(ExPostPrice, "usd_per_mwh", "ex-post price")
+
+
+def _day_ahead(zone: str) -> _Series:
+    return _Series(DayAheadPrice, "usd_per_mwh", f"{zone} day-ahead price", zone)
+
+
 _NEAR, _NEIGHBOURS, _MOST_DOUBTS = timedelta(days=45), 3, 20
 _SUSPECT_FACTOR = 8  # a slipped decimal point is tenfold, give or take the market
 
@@ -188,7 +252,7 @@ def _reach(whens: Collection[date]) -> tuple[date, date]:
 
 
 def _question(series: _Series, prices: Mapping[Any, Fraction], replaced: Mapping[Any, Fraction]) -> None:
-    known = series.stored(pk__range=(min(prices) - _NEAR, max(prices) + _NEAR))
+    known = series.stored(range=(min(prices) - _NEAR, max(prices) + _NEAR))
     times, doubts = sorted(known), []
     for when, price in sorted(prices.items()):
         at = bisect_left(times, when)
@@ -204,15 +268,15 @@ def _question(series: _Series, prices: Mapping[Any, Fraction], replaced: Mapping
 
 def _save(series: _Series, prices: Mapping[Any, Fraction], loaded: Loaded, from_file: bool) -> list[date]:
     """Returns the times whose price changed."""
-    stored, retracted = series.stored(pk__range=(min(prices), max(prices))) if prices else {}, corrections.Retractions()
+    stored, retracted = series.stored(range=(min(prices), max(prices))) if prices else {}, corrections.Retractions()
     news = {when: price for when, price in prices.items() if stored.get(when) != price}
     for when in [when for when, price in news.items() if from_file and (series.noun, when, price) in retracted]:
         said = f"${number(news.pop(when), 7)}, which was corrected or voided, and is not brought back."
         loaded.notes.append(f"{series.named(when)} is given as {said}")
-    added = [series.model(when, price) for when, price in news.items() if when not in stored]
+    added = [series.new(when, price) for when, price in news.items() if when not in stored]
     loaded.count(len(series.model._default_manager.bulk_create(added)), series.noun, "added")
     for when in sorted(news.keys() & stored.keys()):
-        series.model._default_manager.filter(pk=when).update(**{series.field: news[when]})
+        series.rows(exact=when).update(**{series.field: news[when]})
         corrections.retract(series.noun, when, stored[when])
         loaded.changes.append(
             f"{series.named(when)} changes from ${number(stored[when], 7)} to ${number(news[when], 7)}."
@@ -230,10 +294,15 @@ def save_prices(
     reason: str = "",
     *,
     from_file: bool = False,
+    day_ahead: Mapping[str, Mapping[datetime, Fraction]] | None = None,
 ) -> Loaded:
     loaded = Loaded()
     changed = _save(_GAS, gas, loaded, from_file)
-    changed += _save(_EX_POST, {start.astimezone(UTC): price for start, price in ex_post.items()}, loaded, from_file)
+    for series, prices in (
+        (_EX_POST, ex_post),
+        *((_day_ahead(zone), some) for zone, some in (day_ahead or {}).items()),
+    ):
+        changed += _save(series, {start.astimezone(UTC): price for start, price in prices.items()}, loaded, from_file)
     if changed:
         inputs.changed(*_reach(changed))
         said = " ".join(loaded.changes)
@@ -242,25 +311,38 @@ def save_prices(
 
 
 @in_turn()
-def void_prices(when: date, by: Actor, reason: str, *, gas: bool, ex_post: bool, move_to: date | None = None) -> str:
+def void_prices(
+    when: date,
+    by: Actor,
+    reason: str,
+    *,
+    gas: bool,
+    ex_post: bool,
+    move_to: date | None = None,
+    day_ahead: bool = False,
+) -> str:
     """Takes back a day's prices or, where they were entered on the wrong day, moves them."""
-    hours = {"pk__gte": pacific(when), "pk__lt": pacific(when, 24)}
-    found = _GAS.stored(pk=when) if gas else {}, _EX_POST.stored(**hours) if ex_post else {}
+    hours = {"gte": pacific(when), "lt": pacific(when, 24)}
+    zones = sorted({zone for zone, _, _ in day_ahead_prices(when, when)}) if day_ahead else []
+    found = [_GAS.stored(exact=when) if gas else {}, _EX_POST.stored(**hours) if ex_post else {}]
+    found += [_day_ahead(zone).stored(**hours) for zone in zones]
     if not any(found):
         raise Refusal(f"{day(when)} has no such price.")
     if move_to == when:
         raise Refusal(Problem("They are on this day already.", column="move_to"))
     said = []
-    for series, prices in zip((_GAS, _EX_POST), found, strict=True):
-        series.model._default_manager.filter(pk__in=prices).delete()
+    for series, prices in zip((_GAS, _EX_POST, *map(_day_ahead, zones)), found, strict=True):
+        series.rows(**{"in": prices}).delete()
         corrections.retract_all((series.noun, at, price) for at, price in prices.items())
-        said += [f"{series.named(at)}, ${number(price, 7)}, is void." for at, price in sorted(prices.items())]
+        each = [f"{series.named(at)}, ${number(price, 7)}, is void." for at, price in sorted(prices.items())]
+        said += [f"{counted(len(each), series.noun)} for {day(when)}: void."] if series.zone else each
     inputs.changed(when, when)
     audit.record(by, "Prices voided", corrections.with_reason("\n".join(said), reason))
     if move_to is None:
         return f"The prices of {day(when)} are void."
-    moved = {pacific(move_to, start.astimezone(PACIFIC).hour): price for start, price in found[1].items()}
-    save_prices({move_to: found[0][when]} if found[0] else {}, moved, by, reason)
+    moved = [{pacific(move_to, at.astimezone(PACIFIC).hour): price for at, price in some.items()} for some in found[1:]]
+    moved_gas = {move_to: found[0][when]} if found[0] else {}
+    save_prices(moved_gas, moved[0], by, reason, day_ahead=dict(zip(zones, moved[1:], strict=True)))
     return f"The prices of {day(when)} are moved to {day(move_to)}."
 
 
@@ -277,4 +359,19 @@ def load_ex_post_prices(source: Source, by: Actor) -> Loaded:
     refuse_if(sheet.problems)
     loaded = save_prices({}, prices, by, from_file=True)
     sheet.notes += [_extent(prices, "hour", "MWh")] if prices else []
+    return Loaded(loaded.changes, sheet.notes + loaded.notes)
+
+
+def price_zones() -> set[str]:
+    """A template's zones count too, so that its prices can be on record before it is copied."""
+    book = rulebook()
+    coming = {code for rules in (*book.rule_sets, *book.templates) if rules.zones for code in rules.zones.added}
+    return coming | set(Zone.objects.values_list("code", flat=True))
+
+
+def load_day_ahead_prices(source: Source, by: Actor) -> Loaded:
+    prices = day_ahead_prices_in(sheet := read_rows(source, DAY_AHEAD_COLUMNS), price_zones())
+    refuse_if(sheet.problems)
+    loaded = save_prices({}, {}, by, from_file=True, day_ahead=prices)
+    sheet.notes += [f"{zone}: {_extent(some, 'hour', 'MWh')}" for zone, some in prices.items()]
     return Loaded(loaded.changes, sheet.notes + loaded.notes)
