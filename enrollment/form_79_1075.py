@@ -2,12 +2,14 @@
 
 import calendar
 from collections.abc import Collection
+from datetime import date
 
 from core.pdf import Document
+from core.rulebook import rulebook
 from core.templatetags.figures import moment, span
 from enrollment.models import Action, Notice, NoticeLine
 from tariff.eligibility import who_pays_for_the_meter
-from tariff.rules import RuleSet
+from tariff.rules import WEEKDAYS, RuleSet
 from tariff.terms import ServiceType
 
 TITLE = "Notice to add or delete customers (Form 79-1075)"
@@ -51,10 +53,19 @@ _ADDING_SINCE_2 = (
     "The customer stays on its own rate, and pays that as before.",
 )
 EDITION = 2
+_GENERATORS = (
+    "The customer attests that it will not cut these SAs' load, in any event of the program, by running a backup"
+    " generator that burns diesel, natural gas, gasoline or propane."
+)
 
 
-def terms(actions: Collection[str], edition: int = EDITION) -> list[str]:
-    adding = (*_ADDING, *(_ADDING_SINCE_2 if edition >= 2 else ()))
+def asks_about_generators(day: date) -> bool:
+    """An addition has no end, so a rule set that is still to come counts."""
+    return any(rules.eligibility.generator_attestation for rules in rulebook().between(day, None))
+
+
+def terms(actions: Collection[str], edition: int = EDITION, generators: bool = False) -> list[str]:
+    adding = (*_ADDING, *(_ADDING_SINCE_2 if edition >= 2 else ()), *[_GENERATORS] * generators)
     return [*(adding if Action.ADD in actions else ()), *(_DELETING if Action.DELETE in actions else ())]
 
 
@@ -66,7 +77,7 @@ def signed_text(notice: Notice, lines: list[NoticeLine]) -> str:
             f"Signed for the aggregator by {notice.signer_name}, {notice.signer_title}",
             f"Customer: {notice.customer_name}",
             *(f"{x.action} SA {x.sa_id}, meter {x.meter_number}, {x.site_name}, {x.address}" for x in lines),
-            *terms({line.action for line in lines}, notice.edition),
+            *terms({line.action for line in lines}, notice.edition, notice.attests_generators),
         ]
     )
 
@@ -86,7 +97,7 @@ def pdf(notice: Notice, lines: list[NoticeLine]) -> bytes:
         [("Add or delete", "Site", "SA number", "Meter number", "Service address and city"), *rows], (3, 5, 3, 3, 7)
     )
     document.heading("What the signers agree to")
-    document.text(*terms({line.action for line in lines}, notice.edition))
+    document.text(*terms({line.action for line in lines}, notice.edition, notice.attests_generators))
     if notice.supplier_arranged:
         document.text(
             "The aggregator has made arrangements with the supplier of any Direct Access or Community Choice SA here."
@@ -117,10 +128,11 @@ def in_plain_words(aggregator: str, actions: Collection[str], rules: RuleSet) ->
         hours = rules.calendar
         first, last = (calendar.month_name[month] for month in (hours.first_month, hours.last_month))
         longest = max(greatest for _, greatest in rules.products.durations.values())
+        days = "weekdays" if set(hours.weekdays) <= set(WEEKDAYS[:5]) else "days"
         withdraw = "sign in and withdraw the site, or " * rules.portfolio.customer_may_withdraw
         said += [
-            f"You will be asked to cut power. On some weekdays from {first} through {last}, within"
-            f" {span(range(hours.first_hour, hours.end_hour))}, {aggregator} will ask these sites to use less, for"
+            f"You will be asked to cut power. On some {days} from {first} through {last}, within"
+            f" {span(hours.widest_hours)}, {aggregator} will ask these sites to use less, for"
             f" up to {longest} hours at a time and {rules.products.event_hours_a_month} hours in a month.",
             "You hear the day before, or some hours before. Nobody switches your power off.",
             f"The utility pays {aggregator}, which pays you as your own contract with it says. That contract also says"
@@ -132,6 +144,8 @@ def in_plain_words(aggregator: str, actions: Collection[str], rules: RuleSet) ->
             " who study the program. CAISO, the grid operator, and a Direct Access supplier may be told of the sites.",
             f"To leave, {withdraw}ask {aggregator} to delete it. It leaves at the end of that month or the next.",
         ]
+        if rules.eligibility.generator_attestation:
+            said.append("You may not make the cut by running a diesel, natural gas, gasoline or propane generator.")
     if Action.DELETE in actions:
         said.append(f"A deleted site leaves {aggregator}. It can be called until its last day, and not after.")
     return said

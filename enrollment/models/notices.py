@@ -26,6 +26,7 @@ class Notice(Scoped):
     signer_name = models.CharField(max_length=200)
     signer_title = models.CharField(max_length=200)
     supplier_arranged = models.BooleanField(default=False)
+    attests_generators = models.BooleanField(default=False)
     filed_at = models.DateTimeField()
     edition = models.PositiveSmallIntegerField(default=2)  # of the terms in `form_79_1075`
     filing_key = models.CharField(max_length=64, db_index=True)

@@ -10,6 +10,7 @@ from core.actor import Actor
 from core.errors import Problem, Refusal, refuse_if
 from core.locks import in_turn
 from core.tables.rows import Row
+from enrollment.form_79_1075 import asks_about_generators
 from enrollment.models import Action, Aggregator, FailedMatch, Membership, Notice, NoticeLine, ServiceAgreement, Signing
 from enrollment.services import signing
 from tariff.months import spoken
@@ -137,6 +138,7 @@ def file_notices(
                 signer_name=signature.name,
                 signer_title=signature.title,
                 supplier_arranged=supplier_arranged,
+                attests_generators=asks_about_generators(by.today),
                 filed_at=by.now,
                 filing_key=filing_key,
             )

@@ -17,7 +17,7 @@ from enrollment.models import FactChange, FormerNumber, Membership, ServiceAgree
 def _references(sa_id: str) -> Iterator[tuple[str, QuerySet[Any]]]:
     """The rows of every floor that name the SA, with the field that does."""
     for relation in ServiceAgreement._meta.get_fields(include_hidden=True):
-        if relation.auto_created and not relation.concrete:
+        if relation.auto_created and not (relation.concrete or relation.many_to_many):
             field = relation.field  # type: ignore[union-attr]
             yield field.name, field.model._base_manager.filter(**{field.name: sa_id})
 

@@ -76,6 +76,12 @@ def review(line: NoticeLine, book: RuleBook, by: Actor) -> Review:
     start = portfolio.earliest_start(list(line.sa.memberships.all()), by.today)
     sa = timeline.on(line.sa, day := start or by.today)
     checks = [*eligibility.checks(book.for_day(day), sa.facts), *_holding(line, sa, day)]
+    if book.for_day(day).eligibility.generator_attestation:
+        attested = line.notice.attests_generators
+        evidence = (
+            "Attested with the notice." if attested else "The notice is older than the attestation. File a new one."
+        )
+        checks.append(Check("generators", "Backup generators", attested, evidence))
     return Review(
         line, [*checks, signature, _supplier(line, sa), _standing(line, start, by), _free(line, start, by)], start
     )

@@ -80,7 +80,7 @@ def _page(request: Request, part: Signing, by: Actor) -> HttpResponse:
         "plainly": form_79_1075.in_plain_words(aggregator.name, actions, rulebook().for_day(request.today)),
         "part": part,
         "lines": lines,
-        "terms": form_79_1075.terms(actions, part.notice.edition),
+        "terms": form_79_1075.terms(actions, part.notice.edition, part.notice.attests_generators),
         "unsigned": unsigned,
         "last_day": Action.DELETE in actions and signing.deletion_last_day(request.today),
         "form": form,

@@ -172,7 +172,7 @@ def _preview(request: Request, form: FilingForm, rows: list[Row]) -> HttpRespons
         "notices": filing.by_customer(rows),
         "row_count": len(rows),
         "adding": Action.ADD in actions,
-        "terms": form_79_1075.terms(actions),
+        "terms": form_79_1075.terms(actions, generators=form_79_1075.asks_about_generators(request.today)),
         "deleting": Action.DELETE in actions
         and {
             "last_day": last_day,
