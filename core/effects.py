@@ -98,6 +98,9 @@ def attempt(act: Callable[[], T], by: Actor, scales: Scales, keep: Callable[[Eff
     effects.stakes = [replace(stake, before=scales.worth(stake, by)) for stake in stakes]
     everyone = [*effects.told, *(stake.aggregator for stake in _news(effects.stakes, reason))]
     effects.told = list({party.pk: party for party in everyone}.values())
+    if by.user and not by.user.is_staff:  # the rehearsal may have worked out what had come due for others
+        effects.stakes = [stake for stake in effects.stakes if stake.aggregator.pk == by.user.party_id]
+        effects.told = [party for party in effects.told if party.pk == by.user.party_id or party.is_customer]
     return effects
 
 

@@ -13,4 +13,4 @@ def parsed_rule_set(definition: str) -> RuleSet:
 def rulebook() -> RuleBook:
     """The filed rule sets and those that staff added."""
     added = StaffRuleSet.objects.values_list("definition", flat=True)
-    return RuleBook([*filed().rule_sets, *map(parsed_rule_set, added)])
+    return RuleBook([*filed().rule_sets, *map(parsed_rule_set, added)], filed().templates)

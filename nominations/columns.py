@@ -1,9 +1,12 @@
 """The columns of the files that nominations reads."""
 
+import csv
+import io
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from datetime import timedelta
-from decimal import Decimal
+from decimal import ROUND_FLOOR, Decimal
 
 from core.tables import values
 from core.tables.rows import SA_ID, Column
@@ -60,6 +63,33 @@ def _mw(number: Decimal) -> Decimal:
     return values.kw(number * 1000)
 
 
+MOST_USD_PER_MWH = 100_000
+
+
+def usd_per_mwh(price: Decimal) -> Decimal:
+    if abs(price) > MOST_USD_PER_MWH:
+        raise ValueError(f"{price:f} is not a possible price in $/MWh. The limit is {MOST_USD_PER_MWH:,}.")
+    if abs(price - round(price, 2)) > Decimal("1e-9"):
+        raise ValueError("An offer is in dollars and cents.")
+    return round(price, 2)
+
+
+def _award_price(price: Decimal) -> Decimal:
+    """Offers are in cents, so the fraction of a cent that is dropped reaches none."""
+    return usd_per_mwh(price if abs(price) > MOST_USD_PER_MWH else price.quantize(Decimal("0.01"), ROUND_FLOOR))
+
+
+def names_cell(names: Iterable[str]) -> str:
+    csv.writer(cell := io.StringIO(), delimiter=";", lineterminator="").writerow(sorted(names))
+    return cell.getvalue()
+
+
+def _names(cell: str) -> frozenset[str]:
+    """With semicolons between, and quotes around a name that has one."""
+    lines = csv.reader(values.text(10**5)(cell).splitlines(), delimiter=";", skipinitialspace=True)
+    return frozenset(name.strip() for line in lines for name in line) - {""}
+
+
 DATE = Column("date", parse_date, ("day", "event date"), example="2015-07-14")
 OPTION = Column("option", _option, ("notice", "notification"), example="day-of")
 PRODUCT = Column("product", values.product, example="1-4")
@@ -69,6 +99,9 @@ EXPECTED_KW = Column("expected_kw", values.kw, ("expected", "tech potential kw")
 ADJUSTMENT = Column(
     "day_of_adjustment", _adjustment, ("adjustment", "doa", "baseline option"), default=False, example="yes"
 )
+_PRICE_NAMES = ("offer", "offer price", "bid", "bid price", "offer ($/MWh)", "$/MWh")
+OFFER = Column("offer_usd_per_mwh", usd_per_mwh, _PRICE_NAMES, default=None, numeric=True, example=None)
+_WHOSE = replace(AGGREGATOR, default="", example=None)
 _START, _END = ("start time", "from"), ("end time", "to")
 
 NOMINATIONS = (
@@ -83,6 +116,7 @@ NOMINATIONS = (
     EXPECTED_KW,
     replace(ADJUSTMENT, heading_required=True),
     Column("bundled", values.yes_no, default=None),
+    OFFER,
 )
 
 # Every column but the SA's may be absent or empty, which leaves that setting as it is.
@@ -96,6 +130,7 @@ DRAFT = (
     replace(NAME, default="", synonyms=(*NAME.synonyms, "external id")),
     replace(NOMINATED_KW, default=None, synonyms=("nomination kw", "group kw")),
     Column("nominated_mw", _mw, ("monthly portfolio nomination mw",), default=None, numeric=True, example=None),
+    OFFER,
 )
 
 EVENTS = (
@@ -109,6 +144,34 @@ EVENTS = (
     Column("trades_missing", lambda cell: frozenset(map(aggregator_code, _codes(cell))), default=frozenset()),
     Column("trigger", values.one_of(Trigger), default=""),
     Column("trigger_figure", tenths(10**8), default=None, numeric=True),
+    _WHOSE,
+    Column("nominations", _names, default=frozenset(), example=None),
+)
+
+OFFERS = (
+    replace(NAME, example="PGF1 day-ahead 1-4"),
+    Column("first_day", parse_date, ("date", "day", "from", "trade date", "start date"), example="2026-08-13"),
+    Column("last_day", parse_date, ("through", "to", "end date"), default=None, example="2026-08-31"),
+    Column(
+        "usd_per_mwh",
+        usd_per_mwh,
+        (OFFER.name, "price", *_PRICE_NAMES),
+        None,
+        numeric=True,
+        example="250",
+        heading_required=True,
+    ),
+    Column("past_limits", values.yes_no, ("beyond limits", "extra events"), default=False, example="no"),
+)
+FOLDER_OFFERS = (AGGREGATOR, *OFFERS)
+AWARDS = (
+    replace(DATE, synonyms=(*DATE.synonyms, "trade date"), example="2026-08-13"),
+    Column("start", parse_hour, _START, example="17:00"),
+    Column("end", parse_hour, _END, example="20:00"),
+    Column("zone", zone, ("load zone", "sublap", "slap", "node"), default="", example="PGF1"),
+    replace(_WHOSE, example=""),
+    replace(NAME, default=""),
+    Column("usd_per_mwh", _award_price, ("price", "lmp", "$/MWh"), default=None, numeric=True),
 )
 
 OTHER_EVENTS = (

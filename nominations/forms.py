@@ -1,3 +1,5 @@
+from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 from django import forms
@@ -7,7 +9,7 @@ from core.templatetags import figures
 from core.web.forms import CorrectionForm, DateField, ParsedField, kw_field
 from enrollment.forms import zone_choices
 from nominations import columns
-from nominations.models import Event
+from nominations.models import Event, Nomination
 from nominations.models.events import OUTAGE
 from nominations.workspace import Row, Workspace
 from tariff import terms
@@ -31,6 +33,11 @@ def _products(rules: RuleSet) -> list[tuple[str, str]]:
 def _yes_or_no(label: str) -> forms.TypedChoiceField:
     choices = [UNCHANGED, ("yes", "Yes"), ("no", "No")]
     return forms.TypedChoiceField(label=label, choices=choices, coerce=values.yes_no, empty_value=None, required=False)
+
+
+def _offer_field(**options: Any) -> forms.DecimalField:
+    most = columns.MOST_USD_PER_MWH
+    return forms.DecimalField(min_value=-most, max_value=most, decimal_places=2, required=False, **options)
 
 
 class RowFilters(forms.Form):
@@ -107,6 +114,28 @@ class BulkForm(forms.Form):
 class GroupForm(forms.Form):
     name = forms.CharField(max_length=200, required=False)
     kw = kw_field(label="Nominated kW", required=False)
+    offer = _offer_field(label="Offer")
+
+
+class OfferForm(forms.Form):
+    """Its fields have the names of the file's columns."""
+
+    first_day = DateField(label="From")
+    last_day = DateField(label="Through")
+    usd_per_mwh = _offer_field(
+        label="Offer, $/MWh", help_text="Leave it empty to go back to the price that was nominated."
+    )
+
+    def __init__(self, *args: Any, rules: RuleSet, names: Sequence[str], **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        choices, boxes = [(name, name) for name in names], forms.CheckboxSelectMultiple
+        self.fields = {
+            "nomination": forms.MultipleChoiceField(label="Nominations", choices=choices, widget=boxes)
+        } | self.fields
+        limits = [(rules.products.events_a_month, "events a month"), (rules.products.days_in_a_row, "days in a row")]
+        if rules.offers and rules.offers.may_pass_limits and (said := [f"{n} {what}" for n, what in limits if n]):
+            label = f"On these days, call them even past {' or '.join(said)}"
+            self.fields["past_limits"] = forms.BooleanField(label=label, required=False)
 
 
 class CapForm(forms.Form):
@@ -122,9 +151,10 @@ class EventForm(forms.Form):
 
     date = DateField()
 
-    def __init__(self, *args: Any, rules: RuleSet, **kwargs: Any) -> None:
+    def __init__(self, *args: Any, rules: RuleSet, standing: Sequence[Nomination] = (), **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        hours = [(hour, figures.hour(hour)) for hour in range(rules.calendar.first_hour, rules.calendar.end_hour + 1)]
+        widest = rules.calendar.widest_hours
+        hours = [(hour, figures.hour(hour)) for hour in range(widest.start, widest.stop + 1)]
         self.fields["start"] = forms.TypedChoiceField(
             label="From (Pacific time)", choices=hours[:-1], coerce=int, initial=hours[len(hours) // 2 - 1][0]
         )
@@ -162,6 +192,25 @@ class EventForm(forms.Form):
                 initial=[ALL_ZONES],
             )
             self.fields["asks_zones"] = forms.BooleanField(widget=forms.HiddenInput, required=False, initial=True)
+        self.standing = {f"{n.submission.aggregator_id}:{n.name}": n for n in standing}
+        if rules.offers:
+            self.fields["nominations"] = forms.MultipleChoiceField(
+                label="Only these nominations",
+                choices=[(key, f"{n.submission.aggregator.code}: {n.name}") for key, n in self.standing.items()],
+                widget=forms.CheckboxSelectMultiple,
+                required=False,
+                help_text="With none ticked, the event calls every nomination that matches.",
+            )
+
+    def clean_nominations(self) -> list[Nomination]:
+        data, chosen = self.cleaned_data, [self.standing[key] for key in self.cleaned_data["nominations"]]
+        for n in chosen:
+            in_zones = not data.get("zones") or n.zone in data["zones"]
+            if not (n.option == data.get("option") and n.product in data.get("products", ()) and in_zones):
+                raise forms.ValidationError(
+                    f"“{n.name}” is {n.option} {n.product} {n.zone}, which is not ticked above."
+                )
+        return chosen
 
     def clean_zones(self) -> list[str]:
         """A script that names no zone means all of them. On the page, that must be ticked."""
@@ -173,16 +222,25 @@ class EventForm(forms.Form):
     def events(self) -> list[terms.Event]:
         data = self.cleaned_data
         zones = frozenset(data.get("zones", ()))
+        head = data["date"], data["start"], data["end"], terms.Option(data["option"])
+        named = defaultdict(list)
+        for nomination in data.get("nominations", ()):
+            named[nomination.submission.aggregator_id, nomination.product].append(nomination)
         return [
             terms.Event(
-                data["date"], data["start"], data["end"], terms.Option(data["option"]), product, zones, data["test"]
+                *head,
+                product,
+                frozenset(n.zone for n in some) - {""},
+                data["test"],
+                whose,
+                frozenset(n.name for n in some),
             )
-            for product in data["products"]
-        ]
+            for (whose, product), some in named.items()
+        ] or [terms.Event(*head, product, zones, data["test"]) for product in data["products"]]
 
 
 class EventCorrectionForm(EventForm):
-    def __init__(self, *args: Any, rules: RuleSet, event: Event) -> None:
+    def __init__(self, *args: Any, rules: RuleSet, event: Event, standing: Sequence[Nomination] = ()) -> None:
         initial = {
             "date": event.day,
             "start": event.start_hour,
@@ -191,9 +249,16 @@ class EventCorrectionForm(EventForm):
         }
         initial |= {"option": event.option, "products": [event.product], "trigger": event.trigger, "test": event.test}
         initial["figure"] = event.trigger_figure
-        super().__init__(*args, rules=rules, initial=initial)
+        initial["nominations"] = [f"{event.aggregator_id}:{name}" for name in event.names]
+        super().__init__(*args, rules=rules, standing=standing, initial=initial)
         self.fields["products"].help_text = ""
         self.fields |= CorrectionForm().fields
+
+    def clean_nominations(self) -> list[Nomination]:
+        chosen = super().clean_nominations()
+        if len({n.submission.aggregator_id for n in chosen}) > 1:
+            raise forms.ValidationError("An event names one aggregator's nominations. Call another for the rest.")
+        return chosen
 
     def clean_products(self) -> list[str]:
         if len(self.cleaned_data["products"]) > 1:

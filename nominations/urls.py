@@ -1,6 +1,17 @@
 from django.urls import path
 
-from nominations.views import calling, events, feed, other_events, rule_sets, sa_panels, submissions, workspace
+from nominations.views import (
+    calling,
+    events,
+    feed,
+    offers,
+    other_events,
+    proposal,
+    rule_sets,
+    sa_panels,
+    submissions,
+    workspace,
+)
 
 urlpatterns = [
     path("nominations/", submissions.nominations, name="nominations"),
@@ -14,6 +25,12 @@ urlpatterns = [
     path("nominations/<month:month>/upload/", workspace.upload, name="draft-upload"),
     path("nominations/<month:month>/review/", workspace.review, name="review-draft"),
     path("nominations/<month:month>/cap/", submissions.set_cap, name="set-cap"),
+    path("nominations/<month:month>/offers/", offers.offers_page, name="offers"),
+    path("nominations/<month:month>/offers/change/", offers.change_offers, name="offers-change"),
+    path("nominations/<month:month>/offers/upload/", offers.upload_offers, name="offers-upload"),
+    path("events/proposed/", proposal.proposal_page, name="proposal"),
+    path("events/awards/", proposal.upload_awards, name="awards-upload"),
+    path("events/awards/<day:day>/void/", proposal.void_awards, name="awards-void"),
     path("readiness/", sa_panels.readiness_cells, name="readiness"),
     path("sas/<str:sa_id>/nomination/", sa_panels.nomination_panel, name="sa-nomination"),
     path("events/call/", calling.call_event, name="event-call"),

@@ -16,12 +16,14 @@ from core import bulk
 from core.rulebook import rulebook
 from enrollment import timeline
 from enrollment.models import Aggregator, ServiceAgreement
+from metering.demand import maximum_demand_kw
 from nominations.candidates import candidates, portfolio_readiness, with_baselines
 from nominations.models import Draft, DraftGroup, Submission
+from nominations.offers import how_often_reached
 from nominations.standing import Prospect, prospect
-from tariff import deadlines, nominating
+from tariff import deadlines, nominating, offers
 from tariff.eligibility import options_open_to
-from tariff.months import Month, pacific_date
+from tariff.months import DAY, Month, pacific_date
 from tariff.nominating import Candidate
 from tariff.settlement import capacity_at_stake
 from tariff.terms import Member, Nomination, Option, ServiceType
@@ -99,6 +101,9 @@ class Group:
     given_name: str = ""
     given_kw: Decimal | None = None
     rows: list[Row] = field(default_factory=list)
+    takes_offer: bool = False
+    offer: Decimal | None = None
+    reached: str = ""
 
     @property
     def name(self) -> str:
@@ -122,7 +127,7 @@ class Group:
 
     def as_terms(self) -> Nomination:
         members = tuple(row.member for row in self.rows)
-        return Nomination(self.name, self.option, self.product, self.zone, self.kw, members)
+        return Nomination(self.name, self.option, self.product, self.zone, self.kw, members, offer=self.offer)
 
 
 class Changes(NamedTuple):
@@ -240,6 +245,9 @@ class Workspace:
             group = Group(stored_key(parts), name, option, product, zone, price or Decimal(0), rows=rows)
             if group.key in given:
                 group.given_name, group.given_kw = given[group.key].name, self._own_kw(given[group.key], zone)
+            if offers.takes_offer(self.rules, option):
+                group.takes_offer, group.offer = True, given[group.key].offer if group.key in given else None
+                group.reached = how_often_reached(self.rules, zone, product, group.offer, pacific_date(self.now))
             for row in rows:
                 row.group = group
             groups.append(group)
@@ -273,7 +281,7 @@ class Workspace:
     def digest(self) -> str:
         """Ties a submission to the very nominations that were reviewed."""
         parts = [
-            (n.name, n.option, n.product, n.zone, n.kw, [tuple(vars(m).values()) for m in n.members])
+            (n.name, n.option, n.product, n.zone, n.kw, n.offer, [tuple(vars(m).values()) for m in n.members])
             for n in self.nominations
         ]
         return hashlib.sha256(repr(parts).encode()).hexdigest()
@@ -311,7 +319,16 @@ class Workspace:
         found = nominating.breaches(self.rules, self.month, nominations, portfolio, direct=self.aggregator.direct)
         names = Counter(nomination.name for nomination in nominations)
         twice = [f"Two groups are named “{name}”. Rename one." for name, count in names.items() if count > 1]
-        return [*twice, *(breach.message for _, breach in found)]
+        sizes = nominating.size_breaches(self.rules, nominations, self._maximum_demand_kw)
+        more = [*sizes, *offers.breaches(self.rules, nominations)]
+        return [*twice, *(breach.message for _, breach in found), *(breach.message for breach in more)]
+
+    def _maximum_demand_kw(self, nomination: Nomination) -> Decimal:
+        """Or the usual load where that is enough, which spares reading a year of intervals."""
+        rows, today = [self.rows[m.sa_id] for m in nomination.members if m.sa_id in self.rows], pacific_date(self.now)
+        if (usual := sum((row.usual_kw for row in rows), NO_KW)) >= nomination.kw:
+            return usual
+        return maximum_demand_kw([row.sa_id for row in rows], today - nominating.MAXIMUM_DEMAND_DAYS * DAY, today)
 
     @cached_property
     def changes(self) -> Changes | None:

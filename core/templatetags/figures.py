@@ -24,9 +24,10 @@ NOTHING = "—"
 _TONES = {
     "good": "approved signed submitted issued done sent acknowledged ready active in passed paid fixed complete loaded "
     "answered resolved met",
-    "bad": "voided lapsed rejected declined failed not past terminated missing no refused expired fell little used",
+    "bad": "voided lapsed rejected declined failed not past terminated missing no refused expired fell little used "
+    "revoked",
     "wait": "waiting provisional scheduled leaving draft running sending unverified open stale upcoming under due "
-    "partial breach moved nearly",
+    "partial breach moved nearly unconfirmed",
 }
 _TONE_OF = {word: tone for tone, words in _TONES.items() for word in words.split()}
 

@@ -71,11 +71,12 @@ def form_page(
 ) -> HttpResponse:
     """Shows a form until `act` accepts its cleaned data. The context may give `lead`, `cancel` and `danger`.
 
-    Staff first see what a change would do: always with `preview`, else if it is implausible or moves an issued month.
+    With `preview`, what the change would do comes first. For staff it also does if the change is implausible or moves
+    an issued month.
     """
     if form.is_valid():
         with shown_on(form):
-            if not getattr(request.user, "is_staff", False):
+            if not (preview or getattr(request.user, "is_staff", False)):
                 return act(form.cleaned_data)
             effects = once_agreed(request, lambda: act(dict(form.cleaned_data)))
             if effects.kept:

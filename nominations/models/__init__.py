@@ -1,8 +1,10 @@
 from nominations.models.drafts import Draft, DraftGroup, DraftRow
 from nominations.models.events import CalendarFeed, Event, EventNotice, OtherEvent, ZoneUntraded
+from nominations.models.offers import Award, OfferChange
 from nominations.models.submissions import Member, MonthCap, Nomination, Reminder, Submission
 
 __all__ = [
+    "Award",
     "CalendarFeed",
     "Draft",
     "DraftGroup",
@@ -12,6 +14,7 @@ __all__ = [
     "Member",
     "MonthCap",
     "Nomination",
+    "OfferChange",
     "OtherEvent",
     "Reminder",
     "Submission",

@@ -4,7 +4,7 @@ from core.fields import MonthField
 from core.models import Scoped
 from enrollment.fields import SaNumbersField
 from enrollment.models import Aggregator, ServiceAgreement
-from nominations.models.submissions import kw_field
+from nominations.models.submissions import kw_field, offer_field
 
 
 class Draft(Scoped):
@@ -60,12 +60,13 @@ class DraftRow(_Edited):
 
 
 class DraftGroup(_Edited):
-    """The name and kW that the aggregator gave a group, where it did not take the defaults."""
+    """The name, kW and offer that the aggregator gave a group, where it did not take the defaults."""
 
     draft = models.ForeignKey(Draft, models.CASCADE, related_name="groups")
     key = models.CharField(max_length=16)
     name = models.CharField(max_length=200, blank=True)
     kw = kw_field(null=True)
+    offer = offer_field()
     kw_given_for = SaNumbersField(default=dict)  # each member's expected kW at the time, by SA
 
     class Meta:

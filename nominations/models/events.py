@@ -16,7 +16,7 @@ OUTAGE = "OUTAGE"
 
 
 class Event(Scoped):
-    """With no `called_at`, it was recorded after the fact."""
+    """With no `called_at`, it was recorded after the fact. With an aggregator, it calls only its `names`."""
 
     month = MonthField(db_index=True)
     day = models.DateField()
@@ -33,6 +33,8 @@ class Event(Scoped):
     cancel_reason = models.TextField(blank=True)
     nominations = models.ManyToManyField(Nomination, related_name="events")
     replaces = models.ForeignKey("self", models.PROTECT, null=True, related_name="replacements")
+    aggregator = models.ForeignKey(Aggregator, models.PROTECT, null=True, related_name="+")
+    names = models.JSONField(default=list)
     trades_missing = models.ManyToManyField(Aggregator, related_name="+")
 
     def __str__(self) -> str:
@@ -51,9 +53,13 @@ class Event(Scoped):
 
     def as_terms(self) -> terms.Event:
         zones = frozenset(self.zones.split())
-        return terms.Event(
-            self.day, self.start_hour, self.end_hour, terms.Option(self.option), self.product, zones, self.test
-        )
+        when, option = (self.day, self.start_hour, self.end_hour), terms.Option(self.option)
+        return terms.Event(*when, option, self.product, zones, self.test, self.aggregator_id, frozenset(self.names))
+
+    @property
+    def only(self) -> str:
+        """Not for customers, who are not told of their aggregator's nominations."""
+        return f"Only, of {self.aggregator}: {'; '.join(self.names)}." if self.names else ""
 
     @property
     def start(self) -> datetime:

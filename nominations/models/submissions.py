@@ -17,6 +17,10 @@ def kw_field(**options: Any) -> models.DecimalField[Any, Any]:
     return models.DecimalField(max_digits=14, decimal_places=3, **options)
 
 
+def offer_field() -> models.DecimalField[Any, Any]:
+    return models.DecimalField(max_digits=8, decimal_places=2, null=True)  # $/MWh
+
+
 class Submission(Scoped):
     """One version of an aggregator's nominations for a month. Every version is kept, and the last one stands."""
 
@@ -62,7 +66,14 @@ class Submission(Scoped):
         nominations = sorted(self.nominations.all(), key=lambda nomination: nomination.name)
         return [
             terms.Nomination(
-                n.name, terms.Option(n.option), n.product, n.zone, n.kw, tuple(members[n.pk]), self.terminated_on
+                n.name,
+                terms.Option(n.option),
+                n.product,
+                n.zone,
+                n.kw,
+                tuple(members[n.pk]),
+                self.terminated_on,
+                n.offer,
             )
             for n in nominations
         ]
@@ -77,6 +88,7 @@ class Nomination(Scoped):
     product = models.CharField(max_length=10)
     zone = models.CharField(max_length=12, blank=True)
     kw = kw_field()
+    offer = offer_field()
 
     class Meta:
         constraints = [models.UniqueConstraint("submission", "name", name="one_nomination_a_name")]
@@ -85,6 +97,8 @@ class Nomination(Scoped):
         return self.name
 
     def is_reached_by(self, event: terms.Event) -> bool:
+        if event.aggregator_id not in (None, self.submission.aggregator_id):
+            return False
         option, terminated_on = terms.Option(self.option), self.submission.terminated_on
         return event.reaches(terms.Nomination(self.name, option, self.product, self.zone, self.kw, (), terminated_on))
 

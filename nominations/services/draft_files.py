@@ -7,12 +7,14 @@ from decimal import Decimal
 from typing import Any
 
 from core.errors import refuse_if
-from core.tables.rows import Row, Sheet, read_rows
+from core.tables.rows import Row, Sheet, disagreement, read_rows
 from core.tables.sources import Source
 from core.templatetags.figures import number
 from nominations import columns
+from nominations.offers import Offer
 from nominations.workspace import Settings, Workspace, stored_key
 from tariff import nominating
+from tariff.offers import price_problem, takes_offer
 
 HEADER = (
     "sa_id",
@@ -38,6 +40,10 @@ _WORDS = {
 }
 
 
+def header(workspace: Workspace) -> tuple[str, ...]:
+    return (*HEADER, columns.OFFER.name) if workspace.rules.offers else HEADER
+
+
 def table_rows(workspace: Workspace) -> Iterator[tuple[Any, ...]]:
     """`nominated_kw` is empty where it is the sum of expected kW, so that it follows edits to those."""
     workspace.groups  # noqa: B018 (puts each row in its group)
@@ -47,6 +53,7 @@ def table_rows(workspace: Workspace) -> Iterator[tuple[Any, ...]]:
             *(row.sa_id, row.site_name, row.customer, row.candidate.zone),
             *row.settings[:5],
             *(group.given_name if group else "", group and group.given_kw, " ".join(row.obstacles)),
+            *([group and group.offer] if workspace.rules.offers else []),
         )
 
 
@@ -59,6 +66,7 @@ class Differences:
     described: list[tuple[str, str]] = field(default_factory=list)
     left_out: list[tuple[str, str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    offers: dict[str, Decimal | None] = field(default_factory=dict)
 
 
 def _shown(value: Any) -> str:
@@ -160,7 +168,26 @@ def _grouped(
             result.described.append((after[0] or f"The group of SA {first.sa_id}", f"Nominates {kw}."))
         elif key not in current:
             result.groups[key] = after  # clears what an earlier group with this key left behind
+        if takes_offer(workspace.rules, wanted[first.sa_id].option):
+            was = current[key].offer if key in current else None
+            if (offer := _group_offer(workspace, rows, was, sheet)) != was or key not in current:
+                result.groups[key], result.offers[key] = after, offer
+            if offer != was:
+                result.described.append((after[0] or f"The group of SA {first.sa_id}", f"Offer: {Offer(offer)}."))
     return wanted
+
+
+def _group_offer(workspace: Workspace, rows: list[Row], before: Decimal | None, sheet: Sheet) -> Decimal | None:
+    column = columns.OFFER.name
+    if not (given := [row for row in rows if row[column] is not None]):
+        return before
+    offer = given[0][column]
+    sheet.problems += [
+        disagreement(row, column, offer, f"Line {given[0].line}") for row in given if row[column] != offer
+    ]
+    if problem := price_problem(workspace.rules, offer):
+        sheet.problems.append(given[0].problem(column, problem))
+    return offer
 
 
 def _group_kw(rows: list[Row], before: Decimal | None, sheet: Sheet) -> Decimal | None:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from types import EllipsisType
 from typing import Any
 
 from django.db.models import F, QuerySet
@@ -16,6 +17,7 @@ from nominations.models import Draft, DraftGroup, DraftRow, Submission
 from nominations.workspace import Settings, Workspace, stored_key
 from tariff import nominating
 from tariff.months import spoken
+from tariff.offers import price_problem, takes_offer
 from tariff.terms import Nomination
 
 _STAMP = ("revision", "edited_by", "edited_on_page")
@@ -43,14 +45,21 @@ def _unseen(edited: QuerySet[Any], page: Page) -> QuerySet[Any]:
 
 
 def save(
-    workspace: Workspace, rows: Mapping[str, Settings], groups: GroupEdits, page: Page, by: Actor, summary: str
+    workspace: Workspace,
+    rows: Mapping[str, Settings],
+    groups: GroupEdits,
+    page: Page,
+    by: Actor,
+    summary: str,
+    offers: Mapping[str, Decimal | None] | None = None,
 ) -> None:
-    """Refuses if any of these rows or groups was changed elsewhere since the page was drawn."""
+    """Refuses if any of these rows or groups was changed elsewhere since the page was drawn.
+
+    `offers` are for some of `groups`, and the rest keep theirs.
+    """
     check_open(workspace)
-    offers = {(settings.option, settings.product) for settings in rows.values() if settings.nominate}
-    refuse_if(
-        breach.message for offer in sorted(offers) for breach in nominating.offer_breaches(workspace.rules, *offer)
-    )
+    chosen = {(settings.option, settings.product) for settings in rows.values() if settings.nominate}
+    refuse_if(breach.message for each in sorted(chosen) for breach in nominating.offer_breaches(workspace.rules, *each))
     if not rows and not groups:
         return
     with in_turn(f"draft {workspace.aggregator.pk}"):
@@ -83,6 +92,8 @@ def save(
             unique_fields=["draft", "key"],
             update_fields=["name", "kw", "kw_given_for", *_STAMP],
         )
+        for key, offer in (offers or {}).items():
+            draft.groups.filter(key=key).update(offer=offer)
         if any(kw is not None for _, kw in groups.values()):
             keep_members(workspace.redrawn())
         audit.record(by, "Draft edited", f"{workspace.month.label}: {summary}", aggregator=workspace.aggregator)
@@ -113,13 +124,25 @@ def edit_rows(workspace: Workspace, edits: Mapping[str, Mapping[str, Any]], page
     return len(changed)
 
 
-def edit_group(workspace: Workspace, key: str, name: str, kw: Decimal | None, page: Page, by: Actor) -> None:
+def edit_group(
+    workspace: Workspace,
+    key: str,
+    name: str,
+    kw: Decimal | None,
+    page: Page,
+    by: Actor,
+    offer: Decimal | EllipsisType | None = ...,
+) -> None:
     """An empty name or kW goes back to the default."""
+    if isinstance(offer, Decimal) and (problem := price_problem(workspace.rules, offer)):
+        raise Refusal(f"{problem} Nothing was saved.")
     if not any(group.key == key for group in workspace.groups):
         raise Refusal("This group no longer has any SA. Reload the page.")
     if any(group.name == name and group.key != key for group in workspace.groups):
         raise Refusal(f"Another group is named “{name}”.")
-    save(workspace, {}, {key: (name, kw)}, page, by, f"group “{name}” at {kw or 'the sum of expected'} kW.")
+    offered = f", offered at ${offer}" if isinstance(offer, Decimal) else ""
+    said = f"group “{name}” at {kw or 'the sum of expected'} kW{offered}."
+    save(workspace, {}, {key: (name, kw)}, page, by, said, {} if offer is ... else {key: offer})
 
 
 def take_advice(workspace: Workspace, kws: Mapping[str, Decimal], page: Page, by: Actor) -> int:
@@ -162,6 +185,7 @@ def lay_out(workspace: Workspace, nominations: Sequence[Nomination], page: Page,
     rows = {s: row.settings._replace(nominate=False) for s, row in workspace.rows.items() if row.settings.nominate}
     groups: dict[str, tuple[str, Decimal | None]] = {group.key: ("", None) for group in workspace.groups}
     taken: set[str] = set()
+    offers: dict[str, Decimal | None] = {group.key: None for group in workspace.groups if group.takes_offer}
     for nomination in nominations:
         if any(nominating.offer_breaches(rules, nomination.option, nomination.product)):
             continue
@@ -187,8 +211,10 @@ def lay_out(workspace: Workspace, nominations: Sequence[Nomination], page: Page,
             rest := nominating.without(nomination, {m.sa_id for m in nomination.members if keys.get(m.sa_id) != key})
         ):
             taken.add(key)
+            if takes_offer(rules, rest.option):
+                offers[key] = rest.offer
             groups[key] = rest.name, None if rest.kw == sum(m.expected_kw for m in rest.members) else rest.kw
-    save(workspace, rows, groups, page, by, summary)
+    save(workspace, rows, groups, page, by, summary, offers)
 
 
 def discard_changes(workspace: Workspace, page: Page, by: Actor) -> None:

@@ -15,6 +15,7 @@ from core.templatetags.figures import moment
 from enrollment.models import Aggregator, Zone
 from enrollment.services.zones import zone_problem
 from nominations.models import Event, Nomination, Submission
+from nominations.offers import MonthsOffers
 from nominations.services import event_notices
 from nominations.services.deadline import check_fixed_months
 from nominations.services.submitting import link_events
@@ -38,6 +39,7 @@ class Plan:
     called: list[Called] = field(default_factory=list)
     breaches: list[Breach] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    events: list[terms.Event] = field(default_factory=list)  # those that call somebody
 
     @property
     def mw(self) -> Decimal:
@@ -52,18 +54,34 @@ def standing_nominations(month: Month) -> list[Nomination]:
 def could_stand(month: Month) -> list[Nomination]:
     """An event's limits bind a nomination that the check dropped too, since its drop may be undone."""
     bases = Submission.unscoped.filter(month=month, standing=True).values("basis")
-    return [*standing_nominations(month), *Nomination.unscoped.filter(submission__in=bases)]
+    dropped = Nomination.unscoped.filter(submission__in=bases).select_related("submission__aggregator")
+    return [*standing_nominations(month), *dropped]
 
 
 def events_of_year(year: int) -> list[terms.Event]:
     return [event.as_terms() for event in Event.unscoped.filter(day__year=year, cancelled_at=None)]
 
 
+def as_nominated(nomination: Nomination, past_limits: bool) -> calling.Nominated:
+    return calling.Nominated(nomination.zone, nomination.submission.aggregator_id, nomination.name, past_limits)
+
+
 def tariff_breaches(
-    rules: RuleSet, event: terms.Event, others: Sequence[terms.Event], standing: Iterable[Nomination]
+    rules: RuleSet,
+    event: terms.Event,
+    others: Sequence[terms.Event],
+    standing: Iterable[Nomination],
+    offers: MonthsOffers | None = None,
 ) -> list[Breach]:
-    """The rules that hold for every event, called now or long ago."""
-    nominated = [n.zone for n in standing if (n.option, n.product) == (event.option, event.product)]
+    """The rules that hold for every event, called now or long ago.
+
+    Without `offers`, as for history, each nomination is taken to have offered all that the rule set allows.
+    """
+    nominated = [
+        as_nominated(n, offers is None or offers.on(n, event.day).past_limits)
+        for n in standing
+        if (n.option, n.product) == (event.option, event.product)
+    ]
     found = calling.breaches(rules, event, others, nominated)
     if kind := rules.nominations.zone_kind:
         zones = Zone.objects.in_bulk(event.zones)
@@ -74,7 +92,7 @@ def tariff_breaches(
 
 
 def plan(events: Sequence[terms.Event], trigger: str, by: Actor, *, past: bool, noticed: bool = False) -> Plan:
-    """The events differ only in their product. If `noticed`, an earlier notice covers them."""
+    """The events share their day and option. If `noticed`, an earlier notice covers them."""
     check_fixed_months(by)
     month = Month.of(events[0].day)
     rules, standing, others = rulebook().for_month(month), standing_nominations(month), events_of_year(month.year)
@@ -88,12 +106,18 @@ def plan(events: Sequence[terms.Event], trigger: str, by: Actor, *, past: bool, 
         result.breaches.append(
             Breach("trigger", f"An event that is not a test needs a trigger of rule set {rules.name}: {named}.")
         )
+    bound, offers = could_stand(month), MonthsOffers(month)
     for event in events:
-        result.breaches += tariff_breaches(rules, event, others, could_stand(month))
+        result.breaches += tariff_breaches(rules, event, [*others, *result.events], bound, offers)
         called = [n for n in standing if n.is_reached_by(event)]
-        for nomination in called:
-            used = calling.hours_called(others, month, nomination.option, nomination.product, nomination.zone)
-            result.called.append(Called(nomination, used, rules.products.event_hours_a_month - used - len(event.hours)))
+        for n in called:
+            used = calling.hours_called(others, month, n.option, n.product, n.zone, n.submission.aggregator_id, n.name)
+            result.called.append(Called(n, used, rules.products.event_hours_a_month - used - len(event.hours)))
+        result.events += [event] if called else []
+        result.breaches += [
+            Breach("nominations", f"No {event.option} {event.product} nomination named “{name}” stands in these zones.")
+            for name in sorted(event.names - {n.name for n in bound if n.is_reached_by(event)})
+        ]
         if not called:
             result.warnings.append(
                 f"No nomination matches {event.option} {event.product} in these zones, so that event is left out."
@@ -132,7 +156,9 @@ def trigger_warnings(planned: Plan, rules: RuleSet, trigger: str, figure: Decima
 
 def create(event: terms.Event, **fields: object) -> Event:
     return Event.unscoped.create(
-        **vars(event) | {"zones": " ".join(sorted(event.zones))}, month=Month.of(event.day), **fields
+        **vars(event) | {"zones": " ".join(sorted(event.zones)), "names": sorted(event.names)},
+        month=Month.of(event.day),
+        **fields,
     )
 
 
@@ -151,16 +177,12 @@ def call(
     """With `past`, records events whose notice went by other means. `figure` is the trigger's, in its own unit."""
     planned = plan(events, trigger, by, past=past)
     refuse_if(Problem(breach.message, column=breach.field) for breach in planned.breaches)
-    products = {called.nomination.product for called in planned.called}
-    created = [
-        create(e, trigger=trigger, trigger_figure=figure, called_at=None if past else by.now)
-        for e in events
-        if e.product in products
-    ]
+    called_at = None if past else by.now
+    created = [create(e, trigger=trigger, trigger_figure=figure, called_at=called_at) for e in planned.events]
     link_events(created[0].month)
     _changed(created[0])
     for event in created:
-        audit.record(by, "Past event recorded" if past else "Event called", f"{describe(event)}.")
+        audit.record(by, "Past event recorded" if past else "Event called", f"{describe(event)}. {event.only}".strip())
         event_notices.announce(event, describe(event), by)
     return created
 
@@ -212,6 +234,7 @@ def void_day(day: date, reason: str, by: Actor) -> str:
 
 def _is_within(new: terms.Event, old: terms.Event) -> bool:
     same = (new.day, new.option, new.product) == (old.day, old.option, old.product)
+    same &= not old.names or (new.aggregator_id == old.aggregator_id and frozenset() < new.names <= old.names)
     return same and set(new.hours) <= set(old.hours) and (not old.zones or frozenset() < new.zones <= old.zones)
 
 
@@ -248,9 +271,8 @@ def correct(
         new.zones_untraded.create(aggregator=aggregator, zone=zone)
     link_events(new.month)
     _changed(new)
-    audit.record(
-        by, "Event corrected", corrections.with_reason(f"The {event.in_a_sentence} becomes: {new.described}.", reason)
-    )
+    said = f"The {event.in_a_sentence} becomes: {new.described}. {new.only}".strip()
+    audit.record(by, "Event corrected", corrections.with_reason(said, reason))
     if was_live:
         event_notices.announce_cancellation(event, event.described, by)
     event_notices.announce(new, new.described, by)

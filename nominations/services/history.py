@@ -22,11 +22,12 @@ from nominations.services.deadline import check_fixed_months
 from tariff import nominating, terms
 from tariff.months import Month, pacific, spoken
 from tariff.nominating import Candidate
+from tariff.offers import takes_offer
 from tariff.rulebook import NoRuleSet, RuleBook
 from tariff.rules import RuleSet
 from tariff.terms import ServiceType
 
-_SHARED = ("option", "product", "zone", "nominated_kw")
+_SHARED = ("option", "product", "zone", "nominated_kw", columns.OFFER.name)
 
 
 def _rules(book: RuleBook, month: Month, row: Row, column: str, problems: list[Problem]) -> RuleSet | None:
@@ -135,13 +136,14 @@ def _nomination(
         terms.Member(row["sa_id"], row["expected_kw"], row["day_of_adjustment"], bundled(row)) for row in rows
     )
     kw = sum(member.expected_kw for member in members) if first["nominated_kw"] is None else first["nominated_kw"]
-    return terms.Nomination(
-        first["nomination"], first["option"], first["product"], first["zone"] if kind else "", Decimal(kw), members
-    )
+    offer = first[columns.OFFER.name] if takes_offer(rules, first["option"]) else None
+    head = first["nomination"], first["option"], first["product"], first["zone"] if kind else ""
+    return terms.Nomination(*head, Decimal(kw), members, offer=offer)
 
 
-def _event(row: Row) -> terms.Event:
-    return terms.Event(row["date"], row["start"], row["end"], row["option"], row["product"], row["zones"], row["test"])
+def _event(row: Row, whose: Aggregator | None) -> terms.Event:
+    what = (row[name] for name in ("date", "start", "end", "option", "product", "zones", "test"))
+    return replace(terms.Event(*what), aggregator_id=whose.pk if whose else None, names=row["nominations"])
 
 
 def load_events(sheet: Sheet, by: Actor, loaded: Loaded, problems: list[Problem]) -> list[Event]:
@@ -155,9 +157,13 @@ def load_events(sheet: Sheet, by: Actor, loaded: Loaded, problems: list[Problem]
     standing = {month: events.could_stand(month) for month in {Month.of(row["date"]) for row in sheet}}
     created = []
     for row in sorted(sheet, key=lambda row: (row["date"], row.line)):
-        event, month = _event(row), Month.of(row["date"])
+        event, month = _event(row, whose := aggregators.get(row["aggregator"])), Month.of(row["date"])
         if unknown := sorted(row["trades_missing"] - aggregators.keys()):
             problems.append(row.problem("trades_missing", f"There is no aggregator with the code “{unknown[0]}”."))
+        elif row["aggregator"] and not whose:
+            problems.append(row.problem("aggregator", f"There is no aggregator with the code “{row['aggregator']}”."))
+        elif bool(whose) != bool(event.names):
+            problems.append(row.problem("nominations", "Give both an aggregator and its nominations, or neither."))
         elif unmatched[event]:
             stored, given = unmatched[event].pop(), [aggregators[code] for code in row["trades_missing"]]
             given = [each for each in given if ("missing trade", stored.pk, each.pk) not in retracted]
@@ -174,6 +180,8 @@ def load_events(sheet: Sheet, by: Actor, loaded: Loaded, problems: list[Problem]
                 problems += [row.problem(breach.field, breach.message) for breach in found]
                 continue
             others.append(event)
+            for name in sorted(event.names - {n.name for n in standing[month] if n.is_reached_by(event)}):
+                loaded.notes.append(f"{row.file}, line {row.line}: the event reaches no nomination named “{name}”.")
             created.append(events.create(event, trigger=row["trigger"], trigger_figure=row["trigger_figure"]))
             created[-1].trades_missing.set([aggregators[code] for code in row["trades_missing"]])
     for month in {event.month for event in created}:

@@ -6,18 +6,21 @@ from typing import Any
 from django.urls import reverse
 from pydantic import ValidationError
 
-from core import audit, inputs, mail
+from core import audit, corrections, inputs, mail
 from core.actor import Actor
 from core.errors import Problem, Refusal
 from core.locks import in_turn
 from core.models import StaffRuleSet
 from core.rulebook import rulebook
-from enrollment.models import Aggregator
+from core.templatetags.figures import counted
+from enrollment.models import Aggregator, Membership, Zone, ZoneChange
+from enrollment.services import zones
 from tariff import deadlines
 from tariff.describe import describe
 from tariff.months import Month
 from tariff.rulebook import RuleBook
 from tariff.rules import RuleSet
+from tariff.terms import ZoneKind
 
 
 def checked(definition: Any, file: str = "") -> RuleSet:
@@ -91,9 +94,29 @@ def save(definition: dict[str, Any], by: Actor, replacing: str = "") -> RuleSet:
     if (first_open := deadlines.first_unfixed_month(book, by.now)) != deadlines.first_unfixed_month(rulebook(), by.now):
         said = f"With this change, the deadline for {first_open.label} would already have passed."
         raise Refusal(Problem(said, column="month"))
+    add_zones(rules, by)
+    _question(before, rules, month)
     since = min(month, first_month(before) or month) if replacing else month
     _announce("changed" if replacing else "added", rules.name, since, by, differences(before, rules))
     return rules
+
+
+def add_zones(rules: RuleSet, by: Actor) -> None:
+    for code, name in rules.zones.added.items() if rules.zones else ():
+        if not Zone.objects.filter(pk=code).exists():
+            zones.add_zone(code, name, ZoneKind.LOAD, by)
+
+
+def _question(before: RuleSet, rules: RuleSet, month: Month) -> None:
+    """What the rule set means for SAs that are already enrolled."""
+    held = Membership.unscoped.filter(Membership.touching(month.first_day, None))
+    retired = rules.zones.retired if rules.zones else ()
+    if count := held.annotate(zone=ZoneChange.zone_while_held(ZoneKind.LOAD, month)).filter(zone__in=retired).count():
+        said = f"The zones that it retires have {counted(count, 'enrolled SA')}"
+        corrections.doubt(f"{said}. They cannot be nominated for {month.label} or later until you move them.")
+    if rules.eligibility.generator_attestation > before.eligibility.generator_attestation and held.exists():
+        said = "Only new notices attest to backup generators. The portal asks nothing of the"
+        corrections.doubt(f"{said} {counted(held.count(), 'SA')} already enrolled.")
 
 
 @in_turn()

@@ -14,6 +14,7 @@ from core.templatetags.figures import counted, number
 from enrollment.models import Aggregator
 from nominations import standing
 from nominations.models import Draft, Event, Member, MonthCap, Nomination, Submission
+from nominations.offers import Offer
 from nominations.services.drafts import Page, check_open, keep_members, lay_out
 from nominations.workspace import NO_KW, Workspace
 from tariff import deadlines, nominating, terms
@@ -46,7 +47,9 @@ def store(
         kw=sum((nomination.kw for nomination in nominations), NO_KW),
     )
     rows = Nomination.unscoped.bulk_create(
-        Nomination(submission=submission, name=n.name, option=n.option, product=n.product, zone=n.zone, kw=n.kw)
+        Nomination(
+            submission=submission, name=n.name, option=n.option, product=n.product, zone=n.zone, kw=n.kw, offer=n.offer
+        )
         for n in nominations
     )
     members = [
@@ -114,6 +117,7 @@ def submit(workspace: Workspace, by: Actor, reviewed: str | None = None) -> Subm
             f"The utility has your nominations for {month.label}: {total}.",
             *(
                 f"- {n.name}: {n.option} {n.product} {n.zone}, {number(n.kw)} kW, {counted(len(n.members), 'SA')}"
+                + ("" if n.offer is None else f", offered at {Offer(n.offer)}")
                 for n in nominations
             ),
             f"You can amend them through {spoken(workspace.due)}. The last version submitted stands.",

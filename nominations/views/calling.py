@@ -1,8 +1,8 @@
 """Staff call an event, or record a past one."""
 
-import hashlib
 from collections import defaultdict
 from contextlib import suppress
+from datetime import date
 from decimal import Decimal
 from functools import partial
 from typing import Any
@@ -11,7 +11,7 @@ from django.http import HttpResponse
 from django.shortcuts import render
 from django.urls import reverse
 
-from core import inputs
+from core import corrections, inputs
 from core.rulebook import rulebook
 from core.tables.times import parse_date
 from core.templatetags import figures
@@ -51,17 +51,21 @@ def _nominated(request: Request, form: EventForm, rules: RuleSet, month: Month) 
     }
 
 
+def _could_be_called(rules: RuleSet, day: date) -> bool:
+    return calendars.is_program_weekday(rules, day) and day not in calendars.holidays(rules, day.year)
+
+
 @allow(STAFF)
 def call_event(request: Request, past: bool = False) -> HttpResponse:
     """Shows what the event would do, and does it only when the same form comes back confirmed."""
     book, day = rulebook(), request.today
-    while not past and (day == request.today or not calendars.is_business_day(book.for_day(day), day)):
+    while not past and (day == request.today or not _could_be_called(book.for_day(day), day)):
         day += DAY
     with suppress(ValueError):
         day = parse_date(request.POST.get("date") or request.GET.get("date", ""))
-    form = EventForm(*posted(request), rules=book.for_day(day), initial={"date": day})
-    if "zones" in request.GET:
-        form.initial["zones"] = request.GET.getlist("zones")
+    standing = events.standing_nominations(Month.of(day)) if book.for_day(day).offers else []
+    form = EventForm(*posted(request), rules=book.for_day(day), standing=standing, initial={"date": day})
+    form.initial.update({name: request.GET.getlist(name) for name in ("zones", "nominations") if name in request.GET})
     context: dict[str, Any] = {"title": "Record a past event" if past else "Call an event", "form": form, "past": past}
     if form.is_valid():
         with shown_on(form):
@@ -70,10 +74,8 @@ def call_event(request: Request, past: bool = False) -> HttpResponse:
             planned.warnings += events.trigger_warnings(
                 planned, book.for_day(day), form.cleaned_data["trigger"], figure
             )
-            stamp = hashlib.sha256(
-                f"{[vars(e) | {'zones': sorted(e.zones)} for e in form.events()]} {form.cleaned_data['trigger']}"
-                f" {figure} {inputs.version()}".encode()
-            ).hexdigest()
+            said_events = [vars(e) | {"zones": sorted(e.zones), "names": sorted(e.names)} for e in form.events()]
+            stamp = corrections.digest(said_events, form.cleaned_data["trigger"], figure, inputs.version())
             if request.POST.get("confirmed") == stamp:
                 called = events.call(
                     form.events(), form.cleaned_data["trigger"], request.actor, past=past, figure=figure

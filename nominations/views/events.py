@@ -78,7 +78,9 @@ def cancel_day(request: Request, pk: int) -> HttpResponse:
 @allow(STAFF)
 def correct_event(request: Request, pk: int) -> HttpResponse:
     event = _event(request, pk)
-    form = EventCorrectionForm(*posted(request), rules=rulebook().for_day(event.day), event=event)
+    form = EventCorrectionForm(
+        *posted(request), rules=rulebook().for_day(event.day), event=event, standing=events.could_stand(event.month)
+    )
 
     def act(data: dict[str, Any]) -> HttpResponse:
         new = events.correct(event, form.events()[0], data["trigger"], data["reason"], request.actor, data["figure"])

@@ -33,6 +33,10 @@ def nominations(request: Request) -> HttpResponseBase:
     return _all_of_a_month(request) if request.user.is_staff else _own_months(request)
 
 
+def _offers(month: Month) -> list[tuple[str, str]]:
+    return [("Offers by day", reverse("offers", args=[month]))] if rulebook().for_month(month).offers else []
+
+
 def _own_months(request: Request) -> HttpResponse:
     book = rulebook()
     standing = {
@@ -58,6 +62,12 @@ def _own_months(request: Request) -> HttpResponse:
             state = "Partial: SAs would leave" if state == "Submitted" and kw != submission.kw else state
         rows.append((month, deadlines.nominations_due(rules, month), kw, state, submission))
     actions = [(f"Open {upcoming.label}", reverse("workspace", args=[upcoming]))]
+    actions += [
+        (f"Offers for {m.label}", url)
+        for m in sorted(standing)
+        if Month.of(request.today) <= m < upcoming
+        for _, url in _offers(m)
+    ]
     return render(request, "nominations/months.html", {"title": "Nominations", "rows": rows, "actions": actions})
 
 
@@ -103,6 +113,7 @@ def _all_of_a_month(request: Request) -> HttpResponseBase:
         if month.number in rules.calendar.months
         else "This month is outside the season.",
         template="nominations/all_of_a_month.html",
+        actions=_offers(month),
         month=month,
         due=deadlines.nominations_due(rules, month),
         fixed=deadlines.is_fixed(rules, month, request.now),
@@ -175,5 +186,8 @@ def receipt(request: Request, pk: int) -> HttpResponseBase:
         prospect=submission.standing and not submission.checked and prospect(submission, request.now),
         due=deadlines.nominations_due(rules, month),
         crumbs=[("Nominations", f"{reverse('nominations')}?month={month}")],
-        actions=[("Amend", reverse("workspace", args=[month]))] if request.user.is_manager and not fixed else [],
+        offers=rules.offers,
+        actions=[("Amend", reverse("workspace", args=[month]))]
+        if request.user.is_manager and not fixed
+        else _offers(month) * fixed,
     )

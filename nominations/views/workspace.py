@@ -74,7 +74,7 @@ def workspace_page(request: Request, month: Month) -> HttpResponseBase:
     drafts.check_open(workspace)
     if file_type := request.GET.get("download"):
         return table_download(
-            f"nominations-{month}", draft_files.HEADER, list(draft_files.table_rows(workspace)), file_type
+            f"nominations-{month}", draft_files.header(workspace), list(draft_files.table_rows(workspace)), file_type
         )
     filters = forms.RowFilters(request.GET, workspace)
     rows = filters.matching()
@@ -144,7 +144,8 @@ def edit_many(request: Request, month: Month) -> HttpResponse:
 @require_POST
 def edit_group(request: Request, month: Month, key: str) -> HttpResponse:
     workspace, data = workspace_of(request, month), _cleaned(forms.GroupForm(request.POST))
-    drafts.edit_group(workspace, key, data["name"], data["kw"], posted_page(request), request.actor)
+    offer = data["offer"] if "offer" in request.POST else ...
+    drafts.edit_group(workspace, key, data["name"], data["kw"], posted_page(request), request.actor, offer)
     return _saved(request, workspace)
 
 
@@ -182,7 +183,8 @@ def upload(request: Request, month: Month) -> HttpResponseBase:
     try:
         context["differences"] = found = stored and draft_files.differences(workspace, stored.source())
         if found and "confirm" in request.POST:
-            drafts.save(workspace, found.rows, found.groups, posted_page(request), request.actor, f"applied {stored}.")
+            page, said = posted_page(request), f"applied {stored}."
+            drafts.save(workspace, found.rows, found.groups, page, request.actor, said, found.offers)
             return done(request, f"{stored} is applied to the draft. It is not yet submitted.", "workspace", month)
     except Refusal as refusal:
         context |= {"problems": refusal.problems, "differences": None}

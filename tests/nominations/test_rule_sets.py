@@ -6,8 +6,11 @@ import pytest
 
 from core.errors import Refusal
 from core.rulebook import rulebook
+from enrollment.models import Zone
 from metering.services import prices
+from nominations.rule_set_fields import later_boxes
 from reports.services import settling
+from tariff.describe import describe
 from tariff.months import Month, pacific
 from tests.support.world import AUGUST, JULY, STORE, words
 
@@ -94,3 +97,48 @@ def test_a_longer_season_needs_its_prices(empty):
     assert "no price for day-ahead 1-4 in month 11" in words(save(empty, **{"calendar.last_month": 11})).lower()
     save(empty, **{"calendar.last_month": 11, "price.day-of..11": "1", "price.day-ahead..11": "1"})
     assert rulebook().season(2015)[-1] == Month(2015, 11)
+
+
+def step(world, page, **changes):
+    """Sends the page's form back as a browser does."""
+    values = {field.name: field.value() for field in page.context["form"]}
+    shown = {name: value for name, value in values.items() if value is not None and value is not False}
+    return world.staff.send("/new-rule-set/?copy=elect", **shown | {"step": 0} | changes)
+
+
+def test_the_template_takes_effect_only_once_it_is_confirmed_and_priced(world):
+    assert "not the utility's tariff" in words(world.manager.open("rule-set", "elect"))
+    page = step(world, world.staff.open("rule-set-new", copy="elect"), go=3, name="elect", advice_letters="9999-E")
+    assert (page.context["step"], "the template's name" in words(page)) == (0, True)
+    page = step(world, page, go=3, name="elect-2015")
+    assert (page.context["step"], page.context["form"].errors) == (3, {})
+    page = step(world, page, previewed="")
+    assert (page.context["step"](), words(page).count("Check it, then tick here")) == (1, 9)
+    page = step(
+        world, page, previewed="", **{f"{name}.confirmed": "on" for name in rulebook().named("elect").unconfirmed}
+    )
+    assert "no price for day-ahead 1-4 in month 5" in str(page.context["form"].errors).lower()
+    page = step(world, page, previewed="", **{f"price...{month}": month for month in range(5, 11)})
+    assert "asks nothing of the 4 SAs already enrolled" in words(page)
+    step(world, page, previewed=page.context["effects"].stamp)
+    saved, template = rulebook().for_month(JULY), rulebook().named("elect")
+    assert (saved.capacity_price(JULY, "day-ahead", "1-4", direct=False), saved.offers.source) == (7, "Advice 9999-E")
+    assert [r.name for r, t in zip(describe(saved), describe(template), strict=True) if r.value != t.value] == [
+        "Capacity price, $/kW"
+    ]
+    assert Zone.objects.get(pk="PGKN").name == "Kern"
+
+
+def test_a_script_that_posts_only_the_first_releases_boxes_keeps_every_later_rule(empty):
+    form = empty.staff.open("rule-set-new").context["form"]
+    old = {f.name: f.value() for f in form if f.value() is not None and f.name not in later_boxes()}
+    old = {name: value for name, value in old.items() if not name.startswith("price.")}
+    for option, table in rulebook().named("2014").prices.aggregator.items():
+        old |= {f"price.{option}..{month}": price for month, price in table["1-4"].items()}
+    empty.staff.send("rule-set-new", **old | {"name": "Evening", "advice_letters": "9999-E"})
+    assert list(describe(rulebook().named("Evening"))) == list(describe(rulebook().named("2014")))
+
+
+@pytest.mark.parametrize("typed", ["May", "May 22-17", "Maj 1-2", "May 17-22, may 16-20", "May 5-25"])
+def test_a_months_hours_that_make_no_sense_are_refused(empty, typed):
+    assert "calendar.hours_by_month" in save(empty, **{"calendar.hours_by_month": typed}).context["form"].errors
