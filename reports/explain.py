@@ -93,10 +93,14 @@ def _energy_steps(rules: RuleSet, each: Hour) -> Iterator[Step]:
         yield Step("Energy", "No bundled load is expected, and DA and CCA load has no energy payment", money(0), source)
         return
     if energy.price is None:
-        yield Step("Energy", "The day has no gas price yet", money(0), source)
+        lacking = "The hour has no day-ahead price" if energy.at_day_ahead_price else "The day has no gas price"
+        yield Step("Energy", f"{lacking} yet", money(0), source)
         return
-    heat = f"{rules.energy.heat_rate_btu_per_kwh:,} BTU/kWh × gas at ${number(energy.gas_price, 7)}/MMBtu"
-    yield Step("Energy price P", heat, f"${number(energy.price, 7)}/kWh", source)
+    if energy.at_day_ahead_price:
+        basis = f"The zone's day-ahead price, ${number(energy.day_ahead_usd_per_mwh, 7)}/MWh, ÷ 1,000"
+    else:
+        basis = f"{rules.energy.heat_rate_btu_per_kwh:,} BTU/kWh × gas at ${number(energy.gas_price, 7)}/MMBtu"
+    yield Step("Energy price P", basis, f"${number(energy.price, 7)}/kWh", source)
     share = "The nominated kW" + ("" if rules.energy.needs_trade else " × the bundled SAs' share of expected kW")
     yield Step("Nominated energy N", share, f"{number(energy.nominated_kw)} kWh", source)
     whose = "Delivered" if rules.energy.needs_trade else "Delivered by bundled SAs"

@@ -13,6 +13,7 @@ from reports.working import baselines_of, line_of
 from tariff.baseline import Adjusted
 from tariff.results import Flag
 from tariff.settlement import price_flags
+from tariff.zones import price_zone
 
 
 class Lack(NamedTuple):
@@ -26,8 +27,15 @@ def lacks(statement: Statement) -> Iterator[Lack]:
         line = line_of(stored)
         for each in line.hours:
             for flag in price_flags(each):
-                what = "gas price" if flag == Flag.MISSING_GAS_PRICE else f"ex-post price at {hour(each.hour)}"
-                yield Lack(f"{day(each.day)}: the {what}", reverse("day-prices", args=[each.day]))
+                what, page = "gas price", "day-prices"
+                if flag == Flag.MISSING_DAY_AHEAD_PRICE:
+                    what, page = (
+                        f"{price_zone(line.nomination.zone)} day-ahead price at {hour(each.hour)}",
+                        "day-ahead-prices",
+                    )
+                elif flag == Flag.MISSING_EX_POST_PRICE:
+                    what = f"ex-post price at {hour(each.hour)}"
+                yield Lack(f"{day(each.day)}: the {what}", reverse(page, args=[each.day]))
         for event in (call.event for call in line.calls):
             group = baselines_of(stored, event.day)
             for lacking, what in (

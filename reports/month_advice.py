@@ -17,6 +17,7 @@ from reports import results
 from reports.advice import MONTHS_BACK
 from reports.models import Statement
 from reports.services import settling
+from reports.working import settlement_of
 from tariff import month_advice
 from tariff.advice import trial_days
 from tariff.month_advice import Advice, EnergyPrices, Outlook
@@ -53,10 +54,14 @@ def _noise(aggregator: Aggregator, month: Month, nominations: Sequence[Nominatio
 
 
 def _energy_prices(statements: Sequence[Statement]) -> EnergyPrices:
-    prices = [market_prices(statement.month) for statement in statements if statement.events_counted][-PRICED_MONTHS:]
+    called = [statement for statement in statements if statement.events_counted][-PRICED_MONTHS:]
+    prices = [market_prices(statement.month) for statement in called]
+    by_market = [each for each in called if each.rules.energy.at_day_ahead_price]
+    hours = [hour for each in by_market for line in settlement_of(each, members=False).lines for hour in line.hours]
+    day_ahead = [price for hour in hours if (price := hour.energy.day_ahead_usd_per_mwh) is not None]
     gas = [price for each in prices for price in each.gas_usd_per_mmbtu.values()]
     ex_post = [price for each in prices for price in each.ex_post_usd_per_mwh.values()]
-    return EnergyPrices(*(float(sum(some) / len(some)) if some else 0 for some in (gas, ex_post)))
+    return EnergyPrices(*(float(sum(some) / len(some)) if some else 0 for some in (gas, ex_post, day_ahead)))
 
 
 def for_groups(aggregator: Aggregator, month: Month, nominations: Sequence[Nomination], by: Actor) -> Advice | None:

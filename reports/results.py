@@ -148,8 +148,8 @@ class Results:
         for site in self._mine(statement, sites.on(day)):
             by_group[sites.groups[sites.rows[site.sa_id]]].append(site)
         called = Event.unscoped.filter(day=day, cancelled_at=None, nominations__submission__standing=True)
-        called = called.annotate(name=F("nominations__name"), aggregator=F("nominations__submission__aggregator"))
-        hours = {e.name: range(e.start_hour, e.end_hour) for e in called if e.aggregator == statement.aggregator_id}
+        called = called.annotate(name=F("nominations__name"), whose=F("nominations__submission__aggregator"))
+        hours = {e.name: range(e.start_hour, e.end_hour) for e in called if e.whose == statement.aggregator_id}
         stored = LineBaselines.unscoped.filter(line__statement=statement, line__name__in=by_group, day=day)
         for name, arrays in stored.values_list("line__name", "arrays"):
             rows = [sites.rows[site.sa_id] - sites.groups.index(name) for site in by_group[name]]

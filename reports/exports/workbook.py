@@ -51,13 +51,14 @@ class _Formula(NamedTuple):
 
 
 class _Sheet:
-    def __init__(self, workbook: Any, name: str) -> None:
+    def __init__(self, workbook: Any, name: str, renamed: dict[str, str]) -> None:
         self._sheet, self.next_row = workbook.add_worksheet(name), 2
         self._sheet.set_column(0, len(_HEADERS[name]), 14)
         self._sheet.set_column(0, 0, 34 if name != "Loads" else 14)
         for columns, pattern in _FORMATS.get(name, {}).items():
             self._sheet.set_column(columns, 14, workbook.add_format({"num_format": pattern}))
-        self._sheet.write_row(0, 0, _HEADERS[name], workbook.add_format({"bold": True, "text_wrap": True, "bottom": 1}))
+        header = [renamed.get(heading, heading) for heading in _HEADERS[name]]
+        self._sheet.write_row(0, 0, header, workbook.add_format({"bold": True, "text_wrap": True, "bottom": 1}))
         self._sheet.set_row(0, 46)
         self._sheet.freeze_panes(1, 1)
 
@@ -89,7 +90,8 @@ def _load_column(hour: int) -> str:
 class _Writer:
     def __init__(self, workbook: Any, statement: Statement) -> None:
         self.statement, self.settlement, self.rules = statement, settlement_of(statement), statement.rules
-        self.sheets = {name: _Sheet(workbook, name) for name in _HEADERS}
+        renamed = {"Gas, $/MMBtu": "Day-ahead, $/MWh"} if self.rules.energy.at_day_ahead_price else {}
+        self.sheets = {name: _Sheet(workbook, name, renamed) for name in _HEADERS}
         self.last_hour_row = 1 + sum(len(line.hours) for line in self.settlement.lines)
 
     def write(self) -> None:
@@ -238,9 +240,9 @@ class _Writer:
             _Formula(f"={multiplier}", capacity.multiplier),
             _Formula(f"={kw}*{price}*{share}/{hours}", capacity.value),
             _Formula(f"=I{r}*H{r}", capacity.amount),
-            energy.gas_price,
+            energy.day_ahead_usd_per_mwh if energy.at_day_ahead_price else energy.gas_price,
             energy.ex_post_usd_per_mwh,
-            _Formula(f"=K{r}*{_HEAT_RATE}/1000000", energy.price or 0),
+            _Formula(f"=K{r}/1000" if energy.at_day_ahead_price else f"=K{r}*{_HEAT_RATE}/1000000", energy.price or 0),
             _Formula(f"={kw}*{paid}/{expected}", energy.nominated_kw),
             _Formula(f"=IF(N{r}=0,0,{f'MAX(0,{held})' if rules.energy.delivery_floor else held})", energy.delivered_kw),
             _Formula(

@@ -147,6 +147,9 @@ def _prices(old: Line, new: Line) -> Iterator[str]:
         if (was := earlier.get((h.day, h.hour))) and was.amount != (now := h.energy).amount:
             if was.gas_price != now.gas_price:
                 yield f"the gas price for {day(h.day)} went from {said(was.gas_price)} to {said(now.gas_price)}"
+            if was.day_ahead_usd_per_mwh != now.day_ahead_usd_per_mwh:
+                prices = f"{said(was.day_ahead_usd_per_mwh)} to {said(now.day_ahead_usd_per_mwh)}"
+                yield f"the day-ahead price for {day(h.day)} {hour(h.hour)} went from {prices}"
             if was.ex_post_price != now.ex_post_price and (was.shortfall_kw or now.shortfall_kw):
                 prices = f"{said(was.ex_post_usd_per_mwh)} to {said(now.ex_post_usd_per_mwh)}"
                 yield f"the ex-post price for {day(h.day)} {hour(h.hour)} went from {prices}"

@@ -69,7 +69,7 @@ def compute_under(
     called = [n for n in nominations if any(call.event.reaches(n) for call in calls)]
     days = [event.day for event in events] or [month.first_day]
     history = history_of_events(rule_sets, [member.sa_id for n in called for member in n.members], days)
-    prices = market_prices(month)
+    prices = market_prices(month, day_ahead_on=days if any(r.energy.at_day_ahead_price for r in rule_sets) else ())
     return [settle(rules, month, nominations, calls, history, prices, direct=aggregator.direct) for rules in rule_sets]
 
 

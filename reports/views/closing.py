@@ -1,5 +1,6 @@
 """Staff close a month."""
 
+from collections.abc import Sequence
 from fractions import Fraction
 from itertools import islice
 from typing import Any
@@ -7,8 +8,10 @@ from typing import Any
 from django import forms
 from django.http import HttpResponse
 from django.shortcuts import redirect
+from django.urls import reverse
 
 from core import inputs
+from core.rulebook import rulebook
 from core.templatetags.figures import counted, money
 from core.web.access import STAFF, Request, allow
 from core.web.forms import form_page, posted, reason_field
@@ -21,6 +24,7 @@ from reports.results import Results
 from reports.services import issuing, revisions, settling
 from reports.views.events import DayRow, day_rows
 from tariff.months import Month
+from tariff.zones import price_zone
 
 MOST_LACKS_SHOWN = 200
 
@@ -33,21 +37,32 @@ class IssueForm(forms.Form):
     )
 
 
-def _days(request: Request, month: Month) -> list[tuple[DayRow, Fraction | None, str]]:
-    """Each with its gas price and the range of its ex-post prices."""
-    days, prices, found = (
-        days_of(Event.visible_to(request.user).filter(month=month, cancelled_at=None)),
-        market_prices(month),
-        [],
+def _price_range(prices: Sequence[Fraction | None]) -> str:
+    known = sorted(price for price in prices if price is not None)
+    said = [" to ".join(dict.fromkeys(map(money, known[:1] + known[-1:])))] if known else []
+    return ", ".join(
+        said + ([f"{counted(len(prices) - len(known), 'hour')} missing"] if len(known) < len(prices) else [])
     )
+
+
+def _days(request: Request, month: Month, by_market: bool) -> list[tuple[DayRow, str, str, str]]:
+    """Each with its energy price, that price's page, and the range of its ex-post prices."""
+    days, found = days_of(Event.visible_to(request.user).filter(month=month, cancelled_at=None)), []
+    prices = market_prices(month, day_ahead_on=[each.day for each in days if by_market])
     for row in day_rows(Results(request.user, request.actor), days):
         day, hours = row.event_day.day, [hour for span in row.event_day.spans for hour in span]
-        known = sorted(
-            prices.ex_post_usd_per_mwh[day, hour] for hour in hours if (day, hour) in prices.ex_post_usd_per_mwh
-        )
-        said = [" to ".join(dict.fromkeys(map(money, known[:1] + known[-1:])))] if known else []
-        lacking = [f"{counted(len(hours) - len(known), 'hour')} missing"] if len(known) < len(hours) else []
-        found.append((row, prices.gas_usd_per_mmbtu.get(day), ", ".join(said + lacking)))
+        if by_market:
+            called = {
+                (price_zone(zone), day, hour)
+                for event in row.event_day.live
+                for zone in event.nominations.values_list("zone", flat=True)
+                for hour in range(event.start_hour, event.end_hour)
+            }
+            energy = _price_range(list(map(prices.day_ahead_usd_per_mwh.get, called)))
+        else:
+            energy = "Missing" if (gas := prices.gas_usd_per_mmbtu.get(day)) is None else money(gas)
+        page = reverse("day-ahead-prices" if by_market else "day-prices", args=[day])
+        found.append((row, energy, page, _price_range([prices.ex_post_usd_per_mwh.get((day, hour)) for hour in hours])))
     return found
 
 
@@ -86,7 +101,8 @@ def close_month(request: Request, month: Month) -> HttpResponse:
         template="reports/close_month.html",
         month=month,
         neighbours=[(f"‹ {(month - 1).label}", month - 1), (f"{(month + 1).label} ›", month + 1)],
-        days=_days(request, month),
+        by_market=(by_market := rulebook().for_day(month.first_day).energy.at_day_ahead_price),
+        days=_days(request, month, by_market),
         changes=[
             (row["issued"], revisions.since(row["issued"], row["statement"]))
             for row in rows

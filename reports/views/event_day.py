@@ -16,9 +16,12 @@ from enrollment.models import Aggregator
 from nominations import event_days
 from nominations.event_days import EventDay
 from nominations.models import Event, ZoneUntraded
+from openadr import signals
+from openadr.models import Device, Signal
 from reports.views import day_ahead, day_results
 
 SITES_A_PAGE = 15
+DEVICES_SHOWN = 30
 
 
 class Call(NamedTuple):
@@ -66,6 +69,27 @@ def _notices(request: Request, day: EventDay) -> list[tuple[event_days.DayNotice
     return [(each, list(dict.fromkeys(said[each.aggregator]))) for each in notices]
 
 
+def _devices(request: Request, day: EventDay) -> dict[str, Any]:
+    """How many opted in, and each of the rest. Only a device that is sent an event has a signal."""
+    if request.user.is_customer or not Device.visible_to(request.user).exists():
+        return {}
+    sent = Signal.visible_to(request.user).filter(event__in=day.events).select_related("device__aggregator", "event")
+    held = [each for each in sent.order_by("-opt", "pk") if not (each.cancelled and each.is_answered)]
+    called = signals.reached_by(day.live, Device.visible_to(request.user)).filter(
+        created_at__lt=max(e.end for e in day.events)
+    )
+    unsent = called.exclude(pk__in=sent.filter(event__cancelled_at=None).values("device")).select_related("aggregator")
+    rest = [(each.device, each.status) for each in held if each.opt != Signal.Opt.IN or not each.is_answered]
+    rest += [(device, "Not sent: it has not polled") for device in unsent.order_by("pk")]
+    opted_in = {each.device_id for each in held} - {device.pk for device, _ in rest}
+    rest = list(dict.fromkeys(rest))
+    return (
+        {"opted_in": len(opted_in), "rest": rest[:DEVICES_SHOWN], "more": len(rest[DEVICES_SHOWN:])}
+        if held or rest
+        else {}
+    )
+
+
 def _staff_actions(day: EventDay, status: str) -> list[tuple[str, str]]:
     verb = "Cancel" if status == "Upcoming" else "Void"
     return [
@@ -81,7 +105,8 @@ def event_page(request: Request, pk: int) -> HttpResponseBase:
     day = event_days.day_of(user, get_object_or_404(Event.visible_to(user), pk=pk))
     status, calls = day.status_at(request.now), _calls(request, day)
     notices = "reports/day/notices.html" if user.is_staff else "reports/day/own_notice.html"
-    ahead = day.is_ahead(request.now)
+    ahead, devices = day.is_ahead(request.now), _devices(request, day)
+    answers = [notices, *["reports/day/devices.html"] * bool(devices)]
     page: dict[str, Any] = (day_results if day.has_ended(request.now) else day_ahead).page(request, day)
     rows, search = page.pop("rows"), SearchForm(request.GET)
     return list_page(
@@ -98,9 +123,10 @@ def event_page(request: Request, pk: int) -> HttpResponseBase:
         status=status,
         struck=[call for call in calls if call.event.cancelled_at and (call.event.pk == pk or not day.live)],
         calls=calls,
+        devices=devices,
         notices=_notices(request, day),
-        above=[*page.pop("above"), *([notices] if ahead else []), *page.pop("breakdowns")],
-        below=[*([] if ahead else [notices]), *([] if user.is_customer else ["reports/day/calls.html"])],
+        above=[*page.pop("above"), *(answers if ahead else []), *page.pop("breakdowns")],
+        below=[*([] if ahead else answers), *([] if user.is_customer else ["reports/day/calls.html"])],
         may_answer=user.is_manager and bool(day.live),
         may_tell=user.is_manager and ahead,
         needs_trades=rulebook().for_day(day.day).energy.needs_trade,

@@ -15,6 +15,7 @@ from core.web.access import EVERYONE, Request, allow
 from core.web.lists import Shown, choice_filter, date_filter, is_download, kw_column, list_page
 from nominations.event_days import EventDay, days_of
 from nominations.models import Event
+from nominations.services import proposing
 from reports import wording
 from reports.results import Results
 from reports.templatetags.results import delivery
@@ -28,6 +29,11 @@ _STAFF_PAGES = {
     "Record a past event": "event-record",
     "Other programs and outages": "other-events",
 }
+
+
+def _staff_actions(request: Request) -> list[tuple[str, str]]:
+    proposed = {"Proposed events": "proposal"} if proposing.next_day(request.now) else {}
+    return [(label, reverse(name)) for label, name in (proposed | _STAFF_PAGES).items()]
 
 
 class DayRow(NamedTuple):
@@ -121,5 +127,5 @@ def event_list(request: Request) -> HttpResponseBase:
         empty="No event yet. Call one once a month's nominations are fixed."
         if user.is_staff
         else "No event has called you yet.",
-        actions=[(label, reverse(name)) for label, name in _STAFF_PAGES.items() if user.is_staff],
+        actions=_staff_actions(request) if user.is_staff else [],
     )

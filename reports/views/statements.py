@@ -17,6 +17,7 @@ from core.web.access import AGGREGATORS, STAFF, Request, allow
 from core.web.downloads import XLSX, attachment, table_download
 from core.web.lists import Shown, list_page, money_column, status_column
 from enrollment.models import Aggregator
+from metering.market_prices import day_ahead_prices
 from nominations.models import Submission
 from reports import missing
 from reports.exports import records
@@ -150,7 +151,10 @@ def what_if(request: Request, code: str, month: Month, revision: str) -> HttpRes
     aggregator = statement.aggregator
 
     def under_each() -> dict[str, tuple[dict[str, Amounts | None], Amounts | None]]:
-        settled = settling.compute_under(book.rule_sets, aggregator, month, request.now)
+        priced = day_ahead_prices(month.first_day, month.last_day)  # without them a template's energy would be nothing
+        settled = settling.compute_under(
+            [*book.rule_sets, *(book.templates if priced else ())], aggregator, month, request.now
+        )
         return {s.rules.name: ({line.nomination.name: line.amounts for line in s.lines}, s.amounts) for s in settled}
 
     results = inputs.remembered(
@@ -163,6 +167,7 @@ def what_if(request: Request, code: str, month: Month, revision: str) -> HttpRes
         "crumbs": crumbs(statement)[:1],
         "names": list(results),
         "own": own,
+        "caveats": [rules.caveat(month) for rules in book.templates if rules.name in results],
         "rows": [(name, [lines.get(name) for lines, _ in results.values()]) for name in results[own][0]],
         "totals": [amounts for _, amounts in results.values()],
     }

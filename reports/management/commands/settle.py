@@ -63,7 +63,7 @@ class Command(PortalCommand):
             *filter(
                 None,
                 [
-                    "" if options["rules"] else rules.caveat(month),
+                    "" if options["rules"] and not rules.unconfirmed else rules.caveat(month),
                     "" if settled else f"{month.label} has no nominations.",
                 ],
             )
