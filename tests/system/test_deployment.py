@@ -3,60 +3,26 @@
 import json
 import re
 import shlex
-import shutil
-import subprocess
 from contextlib import suppress
 
 import pytest
 import requests
 
+from tests.support.nginx import DEPLOY, replaced, start_nginx
 from tests.support.object_storage import ObjectStorage
-from tests.support.paths import ROOT
-from tests.support.processes import Installation, free_port, needs, staged, stop, wait_for
+from tests.support.processes import Installation, free_port, staged, stop, wait_for
 from tests.support.services import MailServer, Redis
 from tests.support.world import STORE
 
 pytestmark = pytest.mark.slow
-DEPLOY = ROOT / "deploy"
 # Past nginx's own limit of 1 MB on a request.
 READINGS = "sa_id,interval_start,kwh,minutes\n" + f"{STORE},2015-07-20T14:00-07:00,7,60\n" * 40_000
-
-
-def replaced(text, **changes):
-    for old, new in changes.items():
-        assert old in text
-        text = text.replace(old, str(new))
-    return text
 
 
 def start_unit(host, name, **changes):
     line = re.search(r"^ExecStart=/opt/cbp-portal/bin/(.*)", (DEPLOY / f"{name}.service").read_text(), re.M)[1]
     program, *arguments = shlex.split(replaced(line, **changes))
     return host.start({"cbp-portal": "manage", "celery": "celery"}[program], *arguments, module=True)
-
-
-def start_nginx(host, http, https, upstream):
-    nginx = needs(shutil.which("nginx") or shutil.which("/usr/sbin/nginx"), "nginx")
-    certificate, key = host.folder / "certificate.pem", host.folder / "key.pem"
-    subject = "-subj", "/CN=localhost", "-addext", "subjectAltName=IP:127.0.0.1"
-    request = "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-keyout", key, "-out", certificate, *subject
-    subprocess.run([needs(shutil.which("openssl"), "OpenSSL"), *request], check=True, capture_output=True)
-    changes = {
-        "listen 80": f"listen 127.0.0.1:{http}",
-        "listen 443": f"listen 127.0.0.1:{https}",
-        "127.0.0.1:8000;": f"127.0.0.1:{upstream};",
-        "/etc/ssl/certs/cbp.example.com.pem": certificate,
-        "/etc/ssl/private/cbp.example.com.key": key,
-        "/var/log/nginx/error.log": "error.log",
-    }
-    scratch = "".join(f"{kind}_temp_path {kind};" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
-    site = replaced((DEPLOY / "nginx.conf").read_text(), **changes)
-    (host.folder / "nginx.conf").write_text(
-        f"daemon off; master_process off; pid nginx.pid; events {{}} http {{ access_log access.log; {scratch} {site} }}"
-    )
-    command = [nginx, "-p", host.folder, "-c", "nginx.conf", "-e", "stderr"]
-    host.callback(stop, subprocess.Popen(command, start_new_session=True))
-    return certificate
 
 
 def test_the_documented_set_up_serves_over_tls_with_web_and_workers_on_separate_disks(tmp_path, postgres):
