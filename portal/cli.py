@@ -9,7 +9,8 @@ def main() -> None:
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "portal.settings")
     # Settings choose the database as they load, so the demo must be known before Django starts.
     if sys.argv[1:2] == ["demo"]:
-        os.environ["CBP_DEMO"] = "empty" if "--empty" in sys.argv else "filled"
+        elect = "elect" in sys.argv or "--rules=elect" in sys.argv
+        os.environ["CBP_DEMO"] = "empty" if "--empty" in sys.argv else "elect" if elect else "filled"
 
     # Nothing here uses BLAS, whose threads spin as numpy starts.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -13,7 +13,7 @@ def prepare(configured: str, demo: str) -> Path:
     folder = Path(configured).expanduser().resolve() if configured else user_data_path("cbp-portal", appauthor=False)
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     if demo:
-        folder /= "demo-empty" if demo == "empty" else "demo"
+        folder /= f"demo-{demo}" if demo in ("empty", "elect") else "demo"
         folder.mkdir(mode=0o700, exist_ok=True)
     return folder
 

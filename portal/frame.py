@@ -27,7 +27,12 @@ _AGGREGATOR = {
         "Data quality": "data-quality",
     },
     "Money": {"Statements": "statements", "Season": "season", "Ledger": "ledgers"},
-    "Your company": {"Agreement and contacts": "own-aggregator", "Colleagues": "users", "Audit log": "audit-log"},
+    "Your company": {
+        "Agreement and contacts": "own-aggregator",
+        "Colleagues": "users",
+        "Devices": "devices",
+        "Audit log": "audit-log",
+    },
     "Reference": _REFERENCE,
 }
 _MENUS = {
@@ -57,6 +62,7 @@ _MENUS = {
         "Administration": {
             "Users": "users",
             "Zones": "zones",
+            "Devices": "devices",
             "The utility": "utility",
             "Outbox": "outbox",
             "Load a program": "program-upload",

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 import time
 from collections.abc import Callable
 from datetime import UTC, datetime
@@ -9,6 +10,18 @@ from datetime import UTC, datetime
 from django.http import HttpRequest, HttpResponse
 
 logger = logging.getLogger(__name__)
+
+_SECRET_IN_A_PATH = re.compile(r"/(openadr|sign|join|feeds)/[\w-]{20,}")
+
+
+def _without_secrets(text: str) -> str:
+    """Django and the web server name the path of a request that fails."""
+    return _SECRET_IN_A_PATH.sub(r"/\1/SECRET", text)
+
+
+class TextFormatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return _without_secrets(super().format(record))
 
 
 class JsonFormatter(logging.Formatter):
@@ -20,7 +33,8 @@ class JsonFormatter(logging.Formatter):
             "message": record.getMessage(),
             **getattr(record, "facts", {}),
         }
-        return json.dumps(entry | ({"exception": self.formatException(record.exc_info)} if record.exc_info else {}))
+        entry |= {"exception": self.formatException(record.exc_info)} if record.exc_info else {}
+        return _without_secrets(json.dumps(entry))
 
 
 def request_log(get_response: Callable[[HttpRequest], HttpResponse]) -> Callable[[HttpRequest], HttpResponse]:

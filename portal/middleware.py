@@ -6,7 +6,7 @@ from core.web.access import Request
 from nominations.services.deadline import check_fixed_months
 from reports.services import stakes
 
-_WITHOUT_THE_PROGRAM = ("allauth.", "portal.views.health")
+_WITHOUT_THE_PROGRAM = ("allauth.", "portal.views.health", "openadr.vtn")  # the VTN checks only when it must
 
 
 class ProgramMiddleware(MiddlewareMixin):

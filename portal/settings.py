@@ -33,10 +33,13 @@ BASE_URL = PUBLIC_URL or f"http://127.0.0.1:{env.int('CBP_PORT', 8000)}"
 ALLOWED_HOSTS = ["127.0.0.1", "localhost", "[::1]", urlsplit(BASE_URL).hostname]
 CSRF_TRUSTED_ORIGINS = [BASE_URL]
 TRUSTED_PROXY = env.str("CBP_TRUSTED_PROXY", "127.0.0.1")
+# A certificate is public, so the header that carries one counts only where the proxy is known to set or clear it.
+PROXY_PASSES_CERTIFICATES = not DEMO and env.bool("CBP_PROXY_PASSES_CERTIFICATES", False)
 
 INSTALLED_APPS = [
     "portal",
     "reports",
+    "openadr",
     "nominations",
     "metering",
     "enrollment",
@@ -201,7 +204,7 @@ _JSON_LOGS = env.str("CBP_LOG_FORMAT", "json" if PUBLIC_URL else "text") == "jso
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
-    "formatters": {"json": {"()": "portal.logs.JsonFormatter"}, "text": {}},
+    "formatters": {"json": {"()": "portal.logs.JsonFormatter"}, "text": {"()": "portal.logs.TextFormatter"}},
     "handlers": {"console": {"class": "logging.StreamHandler", "formatter": "json" if _JSON_LOGS else "text"}},
     "root": {"handlers": ["console"], "level": "WARNING"},
     "loggers": {

@@ -29,5 +29,6 @@ urlpatterns = [
     path("", include("enrollment.urls")),
     path("", include("metering.urls")),
     path("", include("nominations.urls")),
+    path("", include("openadr.urls")),
     path("", include("reports.urls")),
 ]

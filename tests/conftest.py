@@ -1,6 +1,7 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.support.market import open_market
 from tests.support.world import World
 
 settings.register_profile(
@@ -40,3 +41,11 @@ def settled(july):
     """The manual's worked example has happened, and July has ended. Alder's Fresno group earned $1,711.10."""
     july.live_july()
     return july
+
+
+@pytest.fixture
+def market(metered):
+    """July runs under a copy of `elect`, and it is 09:00 on its first day."""
+    open_market(metered)
+    metered.travel("2015-07-01 09:00")
+    return metered

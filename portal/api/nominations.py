@@ -6,10 +6,13 @@ from django.shortcuts import get_object_or_404
 from ninja import Router
 from ninja.pagination import paginate
 
+from core.errors import Problem, Refusal
 from core.web.access import AGGREGATORS, EVERYONE, MANAGERS, STAFF, Request
+from enrollment.models import Aggregator
 from enrollment.views.lookups import own_aggregator
 from nominations.models import Event, EventNotice, Submission
-from nominations.services import event_notices, events, submitting
+from nominations.offers import MonthsOffers
+from nominations.services import event_notices, events, offers, submitting
 from nominations.workspace import Workspace
 from portal.api import schemas
 from portal.api.calls import IdempotencyKey, Pages, Scope, Token, once
@@ -63,7 +66,32 @@ def _as_terms(workspace: Workspace, given: schemas.Nomination) -> terms.Nominati
     )
     kw = sum((member.expected_kw for member in members), Decimal(0)) if given.kw is None else given.kw
     zone = zone_code(given.zone) if workspace.rules.nominations.zone_kind else ""
-    return terms.Nomination(given.name, given.option, given.product, zone, kw, members)
+    return terms.Nomination(given.name, given.option, given.product, zone, kw, members, offer=given.offer)
+
+
+@router.get("/offers/{month}", auth=Token(Scope.READ, AGGREGATORS, STAFF), response=answers(list[schemas.Offer]))
+@paginate(Pages)
+def offer_list(request: Request, month: schemas.MonthText) -> Any:
+    """Each nomination's offer, for each run of days on which it is the same."""
+    held = MonthsOffers(Month.parse(month))
+    return [
+        {"aggregator": n.submission.aggregator.code, "nomination": n.name, "first_day": first, "last_day": last}
+        | offer._asdict()
+        for n in offers.with_offers(held.month, None if request.user.is_staff else own_aggregator(request))
+        for first, last, offer in held.stretches(n)
+    ]
+
+
+@router.post("/offers", auth=Token(Scope.NOMINATIONS, MANAGERS), response=answers(schemas.Changed))
+def change_offers(request: Request, body: schemas.OfferChanges, key: IdempotencyKey = None) -> Any:
+    """Changes offers for days that have not closed, all or none."""
+    changes = [
+        offers.Change(o.nomination, o.first_day, o.last_day or o.first_day, o.usd_per_mwh, o.past_limits)
+        for o in body.offers
+    ]
+    return once(
+        request, key, lambda: {"changes": offers.change(own_aggregator(request), changes, request.actor).changes}
+    )
 
 
 @router.get("/events", auth=Token(Scope.READ, EVERYONE), response=answers(list[schemas.Event]))
@@ -79,8 +107,15 @@ def event_list(request: Request, since: schemas.Day | None = None) -> Any:
 def call(request: Request, body: schemas.NewEvents, key: IdempotencyKey = None) -> Any:
     """Calls an event for each product, and sends the notices."""
     zones = frozenset(map(zone_code, body.zones))
+    whose = (
+        Aggregator.visible_to(request.user).filter(code=body.aggregator.upper()).values_list("pk", flat=True).first()
+    )
+    if (body.aggregator or body.names) and not (whose and body.names):
+        raise Refusal(Problem("Give both a known aggregator's code and the names of its nominations.", column="names"))
     planned = [
-        terms.Event(body.date, body.start_hour, body.end_hour, body.option, p, zones, body.test)
+        terms.Event(
+            body.date, body.start_hour, body.end_hour, body.option, p, zones, body.test, whose, frozenset(body.names)
+        )
         for p in dict.fromkeys(body.products)
     ]
     return once(

@@ -9,6 +9,7 @@ from pydantic import AfterValidator
 
 from core.tables import limits, values
 from enrollment.models import Action
+from nominations.columns import MOST_USD_PER_MWH
 from tariff.terms import Option, Trigger
 
 _PRINTABLE = r"^[^\x00-\x1f]*$"
@@ -82,6 +83,9 @@ class Created(Schema):
     ids: list[int]
 
 
+UsdPerMwh = Annotated[Decimal, Field(ge=-MOST_USD_PER_MWH, le=MOST_USD_PER_MWH, decimal_places=2)]
+
+
 class Member(Schema):
     sa_id: SaId
     expected_kw: Kw
@@ -95,6 +99,27 @@ class Nomination(Schema):
     zone: Code = ""
     kw: Kw | None = Field(None, description="By default, the sum of the members' expected kW.")
     members: list[Member] = Field(min_length=1)
+    offer: UsdPerMwh | None = Field(None, description="In $/MWh, where the rule set has offers.")
+
+
+class OfferChange(Schema):
+    nomination: Name
+    first_day: Day
+    last_day: Day | None = Field(None, description="By default, the first day.")
+    usd_per_mwh: UsdPerMwh | None = Field(description="Null goes back to the price that was nominated.")
+    past_limits: bool = Field(False, description="Call it even past the limits on events a month and days in a row.")
+
+
+class Offer(OfferChange):
+    aggregator: str
+
+
+class OfferChanges(Schema):
+    offers: list[OfferChange] = Field(min_length=1, max_length=5000)
+
+
+class Changed(Schema):
+    changes: list[str]
 
 
 class NewNominations(Schema):
@@ -128,6 +153,11 @@ class Event(Schema):
     trigger_figure: Decimal | None = None
     cancelled_at: datetime | None
     acknowledged_by: list[str] = Field(description="Of the aggregators that you may see.")
+    names: list[str] = Field([], description="The only nominations that it calls. Empty means all that match.")
+
+    @staticmethod
+    def resolve_names(event: Any, context: Any) -> list[str]:
+        return [] if context["request"].user.is_customer else event.names
 
     @staticmethod
     def resolve_zones(event: Any) -> list[str]:
@@ -148,6 +178,8 @@ class NewEvents(Schema):
     trigger: Trigger | None = None
     trigger_figure: Decimal | None = Field(None, ge=0, lt=10**7, decimal_places=1, description="BTU/kWh, °F or MW.")
     test: bool = False
+    aggregator: Code = Field("", description="With `names`, calls only those nominations of this aggregator.")
+    names: list[Name] = Field([], max_length=5000)
     past: bool = Field(False, description="Record an event whose notice went by other means.")
 
 

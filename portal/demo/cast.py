@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+from django.conf import settings
+
 SEED = 1075
 PASSWORD = "demo"
 MANAGER, RIVAL, CUSTOMER, UTILITY = (f"{name}@example.com" for name in ("aggregator", "rival", "customer", "utility"))
@@ -70,6 +72,10 @@ def behaviour(sa_id: str, kind: str = "", aggregator: str = "", **facts: Any) ->
     )
 
 
+def is_elect() -> bool:
+    return settings.DEMO == "elect"
+
+
 @cache
 def sites() -> list[Site]:
     """The enrolled, then those on waiting notices, then some that no aggregator has."""
@@ -86,6 +92,8 @@ def sites() -> list[Site]:
             zone = dice.choice(zones)
             city, congestion_zone = _ZONES[zone]
             program = {"office": "OBMC", "cold storage": "DBP"}.get(kind, "") if dice.random() < 0.12 else ""
+            if is_elect():
+                zone, program = zone.replace("PGLP", "PGZP"), program.replace("DBP", "")
             facts = {
                 "customer": f"{place} Example {trade}",
                 "contact_name": "Facilities desk",

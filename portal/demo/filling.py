@@ -23,7 +23,7 @@ from metering.services import importing
 from nominations.models import Event
 from nominations.services import drafts
 from nominations.workspace import Workspace
-from portal.demo import cast, loads, program
+from portal.demo import cast, loads, market, program
 from reports.services import issuing, settling, splitting
 from tariff import terms
 from tariff.months import DAY, Month, pacific, pacific_date
@@ -49,6 +49,8 @@ def fill(progress: Progress, *, empty: bool) -> None:
     users: list[tuple[str, Role, Party | None]] = [(cast.UTILITY, Role.STAFF, None)]
     if not empty:
         progress(0, "Enrolling 3 aggregators and their SAs")
+        if cast.is_elect():
+            market.adopt_elect(today.year)
         _enroll(first_day)
         aggregators = Aggregator.unscoped.in_bulk(field_name="code")
         users += [
@@ -66,7 +68,7 @@ def fill(progress: Progress, *, empty: bool) -> None:
         _correct_june(today - 3 * DAY)
         User.unscoped.update(last_message_read=Message.unscoped.aggregate(last=Max("pk"))["last"])
         _leave_work(today)
-    DemoClock.objects.create(now=pacific(today, 9))
+    DemoClock.objects.create(now=pacific(today, 14 if cast.is_elect() else 9))
 
 
 def _file(code: str, sites: Sequence[cast.Site], action: Action, day: date) -> list[Notice]:
@@ -139,7 +141,10 @@ def _leave_work(today: date) -> None:
     )
     review.approve_all_passing(staff)
     zones.change_zone(
-        ServiceAgreement.unscoped.get(pk=mover.sa_id), Zone.objects.get(pk="PGSN"), Month.of(today) + 1, staff
+        ServiceAgreement.unscoped.get(pk=mover.sa_id),
+        Zone.objects.get(pk="PGSB" if cast.is_elect() else "PGSN"),
+        Month.of(today) + 1,
+        staff,
     )
     _sign(_file(cast.OWN, waiting[1:], Action.ADD, today - DAY)[:-1], today - DAY)
     _file(cast.OWN, [cast.sites()[3]], Action.DELETE, today - DAY)
@@ -147,6 +152,8 @@ def _leave_work(today: date) -> None:
     workspace = Workspace(own, Month.of(today) + 1, by.now)
     assert workspace.previous
     drafts.copy_from(workspace, workspace.previous, drafts.Page("demo", 0), by)
-    if not Event.unscoped.filter(day=today).exists():
+    if cast.is_elect():
+        program.load_day_ahead_prices(today + DAY)
+    elif not Event.unscoped.filter(day=today).exists():
         program.call_events(today, terms.Option.DAY_AHEAD, program.utility(today - DAY, 14), visitor_acknowledges=True)
         program.call_events(today, terms.Option.DAY_OF, program.utility(today, 8), visitor_acknowledges=True)

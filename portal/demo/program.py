@@ -11,19 +11,18 @@ from core.errors import Refusal
 from core.rulebook import rulebook
 from core.tables.sources import Source
 from enrollment.models import Aggregator, ServiceAgreement
-from metering.market_prices import market_prices
+from metering.market_prices import day_ahead_prices, market_prices
 from metering.readers.records import Choices
 from metering.services import importing, prices
 from nominations.models import Event
-from nominations.services import deadline, drafts, event_notices, events, submitting
+from nominations.services import deadline, drafts, event_notices, events, proposing, submitting
 from nominations.workspace import Workspace
-from portal.demo import cast, loads
+from portal.demo import cast, loads, market
 from reports.models import LedgerEntry
 from reports.services import issuing, ledger, settling
 from tariff import calendars, deadlines, terms
 from tariff.months import DAY, Month, pacific, pacific_date
 
-MOST_EVENT_DAYS_A_MONTH = 4
 CLOSING_DAY = 5
 LATE_METER = "A meter has not yet sent some readings."
 CAUTION = {5: 0.7, 6: 0.85, 7: 0.95, 9: 0.95, 10: 0.7}
@@ -42,17 +41,24 @@ def manager(code: str, day: date, hour: int = 10) -> Actor:
 
 def draft(aggregator: Aggregator, month: Month, by: Actor) -> Workspace:
     workspace = Workspace(aggregator, month, by.now)
-    edits = {}
+    rules, edits, products = workspace.rules, {}, list(workspace.rules.products.durations)
     for row in (row for row in workspace.rows.values() if not row.obstacles):
         site = cast.site_of(row.sa_id)
         edits[row.sa_id] = {
             "nominate": True,
             "option": site.option if site.option in row.options else row.options[0],
-            "product": PRODUCTS[site.kind],
+            "product": PRODUCTS[site.kind] if PRODUCTS[site.kind] in products else products[0],
             "expected_kw": Decimal(round(site.expected_kw * CAUTION.get(month.number, 1))),
             "day_of_adjustment": site.kind in ("office", "plant"),
         }
-    drafts.edit_rows(workspace, edits, drafts.Page("demo", workspace.revision), by)
+    drafts.edit_rows(workspace, edits, page := drafts.Page("demo", workspace.revision), by)
+    for group in (workspace := workspace.redrawn()).groups if rules.offers or rules.nominations.least_kw else ():
+        if group.kw < (rules.nominations.least_kw or 0):
+            drafts.edit_rows(workspace, {row.sa_id: {"nominate": False} for row in group.rows}, page, by)
+        elif group.takes_offer:
+            drafts.edit_group(
+                workspace, group.key, "", None, page, by, market.offer(rules, aggregator.code, group.zone)
+            )
     return Workspace(aggregator, month, by.now)
 
 
@@ -81,34 +87,46 @@ def call_events(day: date, option: terms.Option, by: Actor, visitor_acknowledges
     start, end = (14, 18) if day.day % 2 else (15, 19)
     zones = frozenset(["PGF1", "PGST"] if day.day % 4 == 2 else [])  # some heat stays in the Central Valley
     planned = [terms.Event(day, start, end, option, product, zones) for product in ("1-4", "2-6")]
-    for event in events.call(
-        planned, terms.Trigger.TEMPERATURE, by, figure=Decimal(round(99 + 3 * abs(loads.heat(day))))
-    ):
-        for notice in event.notices.select_related("aggregator"):
-            if notice.aggregator.code != cast.OWN or not visitor_acknowledges:
-                event_notices.acknowledge(notice, manager(notice.aggregator.code, by.today, by.now.hour + 1))
+    figure = Decimal(round(99 + 3 * abs(loads.heat(day))))
+    _acknowledge(events.call(planned, terms.Trigger.TEMPERATURE, by, figure=figure), by, visitor_acknowledges)
+
+
+def _acknowledge(called: list[Event], by: Actor, visitor_acknowledges: bool) -> None:
+    for notice in (notice for event in called for notice in event.notices.select_related("aggregator")):
+        if notice.aggregator.code != cast.OWN or not visitor_acknowledges:
+            event_notices.acknowledge(notice, manager(notice.aggregator.code, by.today, by.now.hour + 1))
+
+
+def load_day_ahead_prices(day: date) -> None:
+    if not day_ahead_prices(day, day):
+        prices.load_day_ahead_prices(Source.of_bytes("invented.csv", market.prices_csv(day)), utility(day - DAY, 13))
+
+
+def _clear_the_market(day: date, visitor_acts: bool) -> None:
+    """What staff did on the afternoon before, unless a visitor decided first."""
+    rules, by = rulebook().for_day(day), utility(day - DAY, 14)
+    if rules.offers and calendars.is_program_day(rules, day) and not Event.unscoped.filter(day=day).exists():
+        load_day_ahead_prices(day)
+        if (proposal := proposing.propose(day, by)).clearing:
+            _acknowledge(proposing.confirm(day, proposal.stamp, by), by, visitor_acts)
 
 
 def _is_event_day(day: date) -> bool:
-    """The month's hottest program days, in the months that pay."""
-    rules, month = rulebook().for_day(day), Month.of(day)
-    days = [
-        each for i in range(month.last_day.day) if calendars.is_program_day(rules, each := month.first_day + i * DAY)
-    ]
-    weeks = {each.isocalendar().week for each in days}
-    hottest = sorted(
-        (max((d for d in days if d.isocalendar().week == week), key=loads.heat) for week in weeks), key=loads.heat
-    )
-    return day.month in (6, 7, 8, 9) and day in hottest[-MOST_EVENT_DAYS_A_MONTH + (day.month == 6) :]
+    return not rulebook().for_day(day).offers and market.is_hot(day)
 
 
 def enter_prices(day: date) -> None:
     if Event.unscoped.filter(day=day, cancelled_at=None).exists():
         known, heat = market_prices(Month.of(day)), loads.heat(day)
-        gas = {} if day in known.gas_usd_per_mmbtu else {day: Fraction(round(380 + 40 * heat), 100)}
+        rules = rulebook().for_day(day)
+        gas = (
+            {}
+            if day in known.gas_usd_per_mmbtu or rules.energy.at_day_ahead_price
+            else {day: Fraction(round(380 + 40 * heat), 100)}
+        )
         ex_post = {
             pacific(day, hour): Fraction(round(100 * (48 + (hour - 10) ** 2 * (1 + max(heat, 0)))), 100)
-            for hour in range(11, 19)
+            for hour in rules.calendar.hours(day.month)
             if (day, hour) not in known.ex_post_usd_per_mwh
         }
         prices.save_prices(gas, ex_post, utility(day + DAY, 7))
@@ -134,6 +152,8 @@ def live(start: datetime, end: datetime, *, visitor_acts: bool) -> Iterator[date
     while (day := day + DAY) <= pacific_date(end):
         month = Month.of(day) + 1
         due = deadlines.nominations_due(rulebook().for_month(month), month)
+        with suppress(Refusal):
+            _clear_the_market(day, visitor_acts)
         if day.day == CLOSING_DAY or day in (due - 2 * DAY, pacific_date(end)):
             load_readings(unloaded, day - DAY)
             unloaded = day

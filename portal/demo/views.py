@@ -22,7 +22,8 @@ from core.web.downloads import attachment, table_download
 from core.web.forms import whole_number
 from core.web.refusals import back
 from enrollment.models import ServiceAgreement
-from portal.demo import cast, controls, filling, loads
+from nominations.services import proposing
+from portal.demo import cast, controls, filling, loads, market
 from tariff.months import DAY
 
 SAMPLE_DAYS = 45
@@ -82,6 +83,8 @@ def sample_files(request: Request) -> HttpResponseBase:
             sa_ids or [site.sa_id for site in spare], request.today - SAMPLE_DAYS * DAY, request.today - DAY, gaps=False
         )
         return attachment("invented-readings.csv.gz", gzip.compress(content, 1), "application/gzip")
-    return render(
-        request, "portal/sample_files.html", {"title": "Sample files", "days": SAMPLE_DAYS, "count": len(spare)}
-    )
+    next_day = proposing.next_day(request.now)
+    if wanted == "prices" and next_day:
+        return attachment(f"invented-prices-{next_day}.csv", market.prices_csv(next_day), "text/csv")
+    context = {"title": "Sample files", "days": SAMPLE_DAYS, "count": len(spare), "next_day": next_day}
+    return render(request, "portal/sample_files.html", context)

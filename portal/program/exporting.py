@@ -30,13 +30,15 @@ from enrollment.models import (
 from enrollment.models.facts import ALWAYS
 from enrollment.services.register import FACTS
 from metering import exports
-from metering.models import ExPostPrice, GasPrice, MeterDay
+from metering.models import DayAheadPrice, ExPostPrice, GasPrice, MeterDay
 from nominations.candidates import candidates
-from nominations.columns import NOMINATIONS
-from nominations.models import Event, MonthCap, OtherEvent, Submission, ZoneUntraded
+from nominations.columns import EVENTS, FOLDER_OFFERS, NOMINATIONS, names_cell
+from nominations.models import Event, MonthCap, OfferChange, OtherEvent, Submission, ZoneUntraded
 from nominations.models.events import OUTAGE
+from nominations.offers import MonthsOffers, Offer
 from nominations.services.deadline import check_fixed_months
 from nominations.services.events import zones_called
+from nominations.services.offers import with_offers
 from nominations.services.submitting import nominated_kw
 from portal.program.loading import RULE_SETS
 from tariff import eligibility
@@ -119,7 +121,7 @@ def _nominations() -> Table:
             for m in n.members:
                 as_then = _is_as_on_record(rules, n, m, portfolio.get(m.sa_id))
                 head = month, submission.aggregator.code, n.name, n.option, n.product, n.zone, n.kw
-                yield *head, m.sa_id, m.expected_kw, m.day_of_adjustment, None if as_then else m.bundled
+                yield *head, m.sa_id, m.expected_kw, m.day_of_adjustment, None if as_then else m.bundled, n.offer
 
 
 def _caps() -> Table:
@@ -129,7 +131,7 @@ def _caps() -> Table:
 
 
 def _events() -> Table:
-    yield "date", "start", "end", "option", "product", "zones", "test", "trades_missing", "trigger", "trigger_figure"
+    yield tuple(column.name for column in EVENTS)
     for e in Event.unscoped.filter(cancelled_at=None).order_by("day", "pk").prefetch_related("trades_missing"):
         untraded = " ".join(sorted(aggregator.code for aggregator in e.trades_missing.all()))
         yield (
@@ -143,7 +145,19 @@ def _events() -> Table:
             untraded,
             e.trigger,
             e.trigger_figure,
+            e.aggregator and e.aggregator.code,
+            names_cell(e.names),
         )
+
+
+def _offers() -> Table:
+    yield tuple(column.name for column in FOLDER_OFFERS)
+    for month in OfferChange.unscoped.order_by("month").values_list("month", flat=True).distinct():
+        held = MonthsOffers(month)
+        for n in with_offers(month):
+            for first, last, offer in held.stretches(n):
+                if offer != Offer(n.offer):
+                    yield n.submission.aggregator.code, n.name, first, last, *offer
 
 
 def _other_events() -> Table:
@@ -185,6 +199,7 @@ def _tables() -> dict[str, Table]:
         "fact_changes": _fact_changes(),
         "caps": _caps(),
         "nominations": _nominations(),
+        "offers": _offers(),
         "events": _events(),
         "missing_trades": listed(("date", "option", "product", "aggregator", "zone"), _zones_untraded()),
         "other_events": _other_events(),
@@ -194,6 +209,10 @@ def _tables() -> dict[str, Table]:
         "ex_post_prices": listed(
             ("interval_start", "usd_per_mwh", "divided_by"),
             ((p.start, *_exactly(p.usd_per_mwh)) for p in ExPostPrice.objects.order_by("start")),
+        ),
+        "day_ahead_prices": listed(
+            ("interval_start", "zone", "usd_per_mwh", "divided_by"),
+            ((p.start, p.zone, *_exactly(p.usd_per_mwh)) for p in DayAheadPrice.objects.order_by("start", "zone")),
         ),
     }
 

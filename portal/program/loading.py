@@ -29,7 +29,7 @@ from metering.services.preparing import prepare
 from nominations import columns as nomination_columns
 from nominations.models import Submission
 from nominations.services import history as nominations
-from nominations.services import other_events, rule_sets
+from nominations.services import offers, other_events, rule_sets
 from nominations.services.deadline import check_fixed_months
 from reports.services import stakes
 from tariff.months import Month
@@ -43,11 +43,13 @@ TABLES: dict[str, Sequence[Column]] = {
     "zone_changes": enrollment_columns.ZONE_CHANGES,
     "caps": nomination_columns.CAPS,
     "nominations": nomination_columns.NOMINATIONS,
+    "offers": nomination_columns.FOLDER_OFFERS,
     "events": nomination_columns.EVENTS,
     "missing_trades": nomination_columns.MISSING_TRADES,
     "other_events": nomination_columns.OTHER_EVENTS,
     "gas_prices": prices.GAS_COLUMNS,
     "ex_post_prices": prices.EX_POST_COLUMNS,
+    "day_ahead_prices": prices.DAY_AHEAD_COLUMNS,
 }
 RULE_SETS = "rule_sets.json"
 _TABLE_ENDINGS = r"(\.(csv|tsv|txt|xlsx|gz|zip))+"
@@ -88,6 +90,9 @@ class _Folder:
             )
         self.gas = prices.gas_prices_in(self.sheets["gas_prices"])
         self.ex_post = prices.ex_post_prices_in(self.sheets["ex_post_prices"])
+        coming = {row["code"] for row in self.sheets["zones"]}
+        coming.update(code for rules in self.rule_sets if rules.zones for code in rules.zones.added)
+        self.day_ahead = prices.day_ahead_prices_in(self.sheets["day_ahead_prices"], prices.price_zones() | coming)
         for sheet in self.sheets.values():
             self.problems += sheet.problems
             self.notes += sheet.notes
@@ -190,6 +195,8 @@ def _load_tables(folder: _Folder, by: Actor) -> Loaded:
     for rules in folder.rule_sets:
         _load_rule_set(rules, loaded)
     enrollment.load_zones(sheets["zones"], loaded, problems)
+    for rules in folder.rule_sets:
+        rule_sets.add_zones(rules, by)
     enrollment.load_aggregators(sheets["aggregators"], loaded, problems)
     enrollment.load_service_agreements(sheets["service_agreements"], by, loaded, problems, sheets["fact_changes"])
     enrollment.load_zone_changes(sheets["zone_changes"], loaded, problems)
@@ -197,11 +204,12 @@ def _load_tables(folder: _Folder, by: Actor) -> Loaded:
     nominations.load_caps(sheets["caps"], loaded, problems)
     nominations.load_nominations(sheets["nominations"], by, loaded, problems)
     problems += nominations.stored_event_problems(sheets["nominations"])
+    offers.load_history(sheets["offers"], by, loaded, problems)
     nominations.load_events(sheets["events"], by, loaded, problems)
     nominations.add_missing_trades(sheets["missing_trades"], by, loaded, problems)
     other_events.add_rows(sheets["other_events"].rows, by, loaded, problems)
     refuse_if(problems)
-    priced = prices.save_prices(folder.gas, folder.ex_post, by, from_file=True)
+    priced = prices.save_prices(folder.gas, folder.ex_post, by, from_file=True, day_ahead=folder.day_ahead)
     check_fixed_months(by)
     return Loaded(loaded.changes + priced.changes, loaded.notes + priced.notes)
 

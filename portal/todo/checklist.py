@@ -103,7 +103,7 @@ def _event_days(user: User, months: list[Month], results: Results) -> Iterator[T
     events = Event.visible_to(user).filter(cancelled_at=None, day__lte=results.by.today)
     days = days_of(events.filter(Q(month__in=months) | Q(day__year=results.by.today.year)))[::-1]
     priced = set(GasPrice.objects.filter(day__in=[each.day for each in days]).values_list("day", flat=True))
-    known = results.of_days(days)
+    known, book = results.of_days(days), rulebook()
     for each in days:
         result = known.get(each.day)
         if result and result.waiting:
@@ -111,7 +111,8 @@ def _event_days(user: User, months: list[Month], results: Results) -> Iterator[T
             yield Todo(
                 what, "They count for nothing until then.", "See which", f"{each.get_absolute_url()}?awaited=1#rows"
             )
-        if each.has_ended(results.by.now) and (each.day not in priced or (result and result.unpriced)):
+        lacks_gas = each.day not in priced and not book.for_day(each.day).energy.at_day_ahead_price
+        if each.has_ended(results.by.now) and (lacks_gas or (result and result.unpriced)):
             detail = "Its event's energy cannot be settled without them."
             yield Todo(f"Enter prices for {day(each.day)}", detail, "Enter", reverse("day-prices", args=[each.day]))
 

@@ -5,15 +5,18 @@ from django.urls import reverse
 
 from core.actor import Actor
 from core.models import User
-from core.templatetags.figures import counted, day, money
+from core.templatetags.figures import counted, day, moment, money, whole
 from enrollment.models import Aggregator, Agreement, FactReport, Letter, NoticeLine, ParticularsChange, ServiceAgreement
 from metering.models import ReadingImport
 from nominations import event_days
+from nominations.models import Event
+from nominations.services import proposing
 from portal.todo import checklist
 from portal.todo.item import Todo
 from reports.models import Dispute, Statement
 from reports.results import Results
 from reports.services import ledger, moved
+from tariff.months import DAY
 
 
 def for_staff(user: User, by: Actor, results: Results | None = None) -> Iterator[Todo]:
@@ -24,6 +27,7 @@ def for_staff(user: User, by: Actor, results: Results | None = None) -> Iterator
             "Open the queue",
             reverse("review"),
         )
+    yield from _proposed(user, by)
     for notice in event_days.notices_of(user, event_days.ahead(user, by.now)):
         if not notice.acknowledged:
             what, detail = (
@@ -49,6 +53,22 @@ def for_staff(user: User, by: Actor, results: Results | None = None) -> Iterator
             dispute.get_absolute_url(),
         )
     yield from checklist.todos(user, by, results or Results(user, by))
+
+
+def _proposed(user: User, by: Actor) -> Iterator[Todo]:
+    """Not once the day has an event, even a cancelled one: staff have then decided."""
+    coming = proposing.next_day(by.now)
+    if not coming or Event.visible_to(user).filter(day=coming).exists():
+        return
+    proposal = proposing.propose(coming, by)
+    if not proposal.verdicts or not proposal.due - 2 * DAY < by.now <= proposal.due:
+        return
+    due = f"Notice is due by {moment(proposal.due)}."
+    if proposal.clearing:
+        what = f"Confirm the events of {day(coming)}: {whole(proposal.kw)} kW clears"
+        yield Todo(what, due, "See them", reverse("proposal"))
+    elif proposal.unpriced:
+        yield Todo(f"Load the day-ahead prices for {day(coming)}", due, "Upload", reverse("day-ahead-upload"))
 
 
 def _paperwork(user: User) -> Iterator[Todo]:

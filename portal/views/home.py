@@ -17,6 +17,7 @@ from enrollment.models import Membership, ServiceAgreement
 from enrollment.views.lookups import own_aggregator
 from nominations import event_days
 from nominations.models import Member
+from nominations.services import proposing
 from portal import todo
 from portal.todo import checklist
 from reports.charts.season import events_chart
@@ -94,7 +95,11 @@ def _aggregator(request: Request, results: Results) -> dict[str, Any]:
 def _staff(request: Request, results: Results) -> dict[str, Any]:
     todos = list(todo.for_staff(request.user, request.actor, results))
     return _program(request, results) | {
-        "links": [("Call an event", reverse("event-call")), ("Upload readings", reverse("readings-upload"))],
+        "links": [
+            *[("Proposed events", reverse("proposal"))] * bool(proposing.next_day(request.now)),
+            ("Call an event", reverse("event-call")),
+            ("Upload readings", reverse("readings-upload")),
+        ],
         "todos": [each for each in todos if not each.step],
         "steps": checklist.steps(todos, request.user, request.actor),
         "ahead": event_days.ahead(request.user, request.now),

@@ -18,8 +18,10 @@ from core.models import User
 from enrollment.models import Aggregator, Departure, FactChange, Membership, NoticeLine, ServiceAgreement
 from metering.models import MeterDay
 from nominations import standing
-from nominations.models import Member, Submission
+from nominations.models import Event, Member, Submission
 from nominations.services.deadline import check_fixed_months
+from openadr import signals
+from openadr.models import Device
 from portal.program.exporting import export_program
 from portal.program.loading import files_of, load_program
 from reports.models import LineBaselines, Statement, StatementLine
@@ -127,6 +129,23 @@ def results_are_those_of_today(w):
         fresh, _ = performance(settling.compute(statement.aggregator, statement.month, w.now))
         assert {day: each.result for day, each in kept.days.items()} == {d: e.result for d, e in fresh.days.items()}
         assert (kept.if_met, kept.at_stake) == (fresh.if_met, fresh.at_stake)
+
+
+def a_poll_leaves_each_device_with_the_events_that_call_it(w):
+    for device in Device.unscoped.filter(revoked_at=None):
+        signals.poll(device, w.by)
+        check_fixed_months(w.by)
+        sas = {sa.pk for sa in device.sas.all()}
+        calling = {
+            event.pk
+            for submission in _fixed().filter(aggregator=device.aggregator)
+            for event in Event.unscoped.filter(month=submission.month, cancelled_at=None)
+            for n in submission.as_terms()
+            if w.now < event.end and event.aggregator_id in (None, device.aggregator_id) and event.as_terms().reaches(n)
+            if any(not m.is_closed_on(event.day) and (device.whole or m.sa_id in sas) for m in n.members)
+        }
+        held = {each.event_id for each in device.signals.filter(cancelled=False) if w.now < each.event.end}
+        assert held == calling, f"{device} holds {held}, and is called by {calling}"
 
 
 def the_ledger_balances(w):

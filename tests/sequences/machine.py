@@ -17,12 +17,15 @@ from core.locks import rehearsal
 from core.models import AuditEntry
 from metering.readers.records import Choices
 from metering.services import importing, prices
-from nominations.services import other_events
+from nominations.services import other_events, rule_sets
+from openadr import devices
 from portal.sweep import sweep
 from reports.services import ledger
 from tariff.months import DAY, Month, pacific
+from tariff.rulebook import filed
 from tests.sequences import invariants
 from tests.sequences.actions import ACTIONS
+from tests.support import market
 from tests.support.world import AUGUST, EVENT_DAY, MILL, PLANT, PUMP, STORE, USUAL_KW, source
 
 
@@ -66,12 +69,28 @@ def _birch_in_debt(w):
     _july_issued(w)
 
 
+def with_offers(w):
+    """Day-of nominations go on beside the market's, so that every other action still has its moment."""
+    rules, elect = filed().named("2014").model_dump(), market.elect().model_dump()
+    rules |= {name: elect[name] for name in ("name", "in_force_from", "offers", "energy")}
+    rules["products"] |= {"events_a_month": 2, "days_in_a_row": 1}
+    rule_sets.save(rules, w.by)
+    for aggregator, kw_by_sa in ((w.alder, {STORE: 50, PUMP: 25}), (w.birch, {MILL: 40})):
+        w.draft(kw_by_sa, aggregator=aggregator, option="day-ahead")
+        market.offer(w, {"PGF1": 200, "PGEB": 300}, aggregator=aggregator)
+        for sa_ids in ([], list(kw_by_sa)[:1]):
+            devices.save(aggregator, str(sa_ids), sa_ids, "", w.by)
+    w.travel("2015-07-06 09:00")
+    market.clear(w, EVENT_DAY, PGF1=[250, 300], PGEB=[250, 300])
+    market.load_prices(w, date(2015, 7, 7), PGF1=[210, 100, 400])
+
+
 class Machine(RuleBasedStateMachine):
     """Without a database `elsewhere`, it checks neither the export nor the pages, which take most of the time."""
 
-    def __init__(self, world, elsewhere=None, only=None):
+    def __init__(self, world, elsewhere=None, only=None, scenes=()):
         super().__init__()
-        self.w, self.elsewhere, self.only = world, elsewhere, only
+        self.w, self.elsewhere, self.only, self.scenes = world, elsewhere, only, scenes
         self.undone_afterwards = ExitStack()
         self.undone_afterwards.enter_context(rehearsal())
         self.wanderers = [invariants.Wanderer(v) for v in (world.staff, world.manager, world.rival, world.owner)]
@@ -80,11 +99,11 @@ class Machine(RuleBasedStateMachine):
     def teardown(self):
         self.undone_afterwards.close()
 
-    @initialize(scene=st.sampled_from([_july_issued, _before_the_deadline, _in_july, _birch_in_debt]))
+    @initialize(scene=st.sampled_from([_july_issued, _before_the_deadline, _in_july, _birch_in_debt, with_offers]))
     def begin(self, scene):
         self.w.travel("2015-06-10 10:00")
         self._reload()
-        scene(self.w)
+        (scene if scene in self.scenes or not self.scenes else self.scenes[0])(self.w)
         self._check(Random(0), dated_today=False)
 
     @rule(dice=st.integers(0, 2**32).map(Random))
@@ -158,6 +177,8 @@ class Machine(RuleBasedStateMachine):
         """In a rehearsal, or looking would do the work that a missing worker leaves undone."""
         w = self.w
         with rehearsal():
+            with rehearsal():  # before anything else works out what has come due
+                invariants.a_poll_leaves_each_device_with_the_events_that_call_it(w)
             for wanderer in self.wanderers if self.elsewhere else ():
                 wanderer.wander(dice, pages=2)
             before, self.amounts = self.amounts, invariants.amounts(w)

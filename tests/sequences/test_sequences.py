@@ -10,9 +10,9 @@ from hypothesis.stateful import run_state_machine_as_test
 from enrollment.models import FactChange, Touched
 from enrollment.services import facts
 from nominations.services import deadline
-from tests.sequences.actions import aggregators, customers, staff
+from tests.sequences.actions import ACTIONS, aggregators, customers, market, staff
 from tests.sequences.invariants import EmptyDatabase
-from tests.sequences.machine import Machine, prepare
+from tests.sequences.machine import Machine, prepare, with_offers
 
 SEED = int(os.environ.get("CBP_TEST_SEED", "1"))
 
@@ -80,3 +80,9 @@ def test_the_machine_finds_a_fault_that_is_put_back(world, monkeypatch, fault, a
     fault(monkeypatch)
     with pytest.raises(AssertionError, match=found):
         run(world, 100, 20, only=among)
+
+
+@pytest.mark.slow
+def test_sequences_of_offers_awards_and_devices(world):
+    own = [action for actions in ACTIONS.values() for action in actions if action.__module__ == market.__name__]
+    run(world, 6, 25, only=[*own, *LEAVING, staff.change_a_fact], scenes=[with_offers], elsewhere=EmptyDatabase())

@@ -25,8 +25,9 @@ from enrollment.services.letters import Sending
 from metering.models import Mapping, ReadingImport
 from metering.readers.records import Choices
 from metering.services import jobs as reading_jobs
-from nominations.models import OtherEvent
+from nominations.models import Award, OtherEvent
 from nominations.services import event_notices, rule_sets
+from openadr import devices
 from portal.program import loading
 from reports.models import CollectionStep
 from reports.services import disputes, ledger, splitting
@@ -175,6 +176,18 @@ ROUTES = {
     **dict.fromkeys(["report-cure", "dispute-charge", "dispute-withdraw"], (MANAGER, None)),
     "withdrawal-pdf": (HOLDERS, None),
     **dict.fromkeys(["day-prices", "prices-void"], (STAFF, [EVENT_DAY])),
+    "day-ahead-prices": (STAFF, [EVENT_DAY]),
+    **dict.fromkeys(["day-ahead-upload", "proposal", "awards-upload"], (STAFF, [])),
+    "awards-void": (STAFF, [EVENT_DAY]),
+    "offers": (STAFF | AGGREGATORS, _MONTH),
+    **dict.fromkeys(["offers-change", "offers-upload"], (MANAGERS, _MONTH)),
+    "devices": (STAFF | AGGREGATORS, []),
+    "device-new": (STAFF | MANAGERS, []),
+    "device": (STAFF | ALDER, None),
+    **dict.fromkeys(["device-edit", "device-renew", "device-revoke", "device-restore"], (STAFF | MANAGER, None)),
+    # A session counts for nothing at the VTN.
+    "vtn": (NOBODY, ["OadrPoll"]),
+    "vtn-by-secret": (NOBODY, ["no-secret", "OadrPoll"]),
     "set-cap": (STAFF, _MONTH),
     "close-month": (STAFF, [JULY]),
     "ledger-record": (STAFF, ["ALDER", "payment"]),
@@ -215,6 +228,8 @@ OPERATIONS = {
     ("POST", "notices"): (MANAGERS, "/notices"),
     ("GET", "nominations/<month>"): (STAFF | AGGREGATORS, "/nominations/2015-07"),
     ("PUT", "nominations/<month>"): (MANAGERS, "/nominations/2015-09"),
+    ("GET", "offers/<month>"): (STAFF | AGGREGATORS, "/offers/2015-07"),
+    ("POST", "offers"): (MANAGERS, "/offers"),
     ("GET", "advice/<month>"): (AGGREGATORS, "/advice/2015-09"),
     ("GET", "events"): (USERS, "/events"),
     ("POST", "events"): (STAFF, "/events"),
@@ -361,6 +376,11 @@ def furnish(world, text="Private words"):
         "revoke-token": [ApiToken.unscoped.get().pk],
     }
     arguments |= _paperwork(world, text)
+    device, revoked = (devices.save(world.alder, text[:90] + end, [STORE], "", by)[0] for end in ("", " too"))
+    devices.revoke(revoked, text, by)
+    Award.unscoped.create(day=EVENT_DAY, start_hour=14, end_hour=16, zone="PGF1")
+    arguments |= dict.fromkeys(["device", "device-edit", "device-renew", "device-revoke"], (device.pk,))
+    arguments["device-restore"] = [revoked.pk]
     world.ids = {"event": event.pk, "job": job.pk}
     paths = {name: reverse(name, args=arguments[name] if args is None else args) for name, (_, args) in ROUTES.items()}
     return paths | {name: f"{paths[name]}?{world.supplier_query}" for name in ("supplier-contact", "supplier-send")}

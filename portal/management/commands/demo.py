@@ -18,9 +18,11 @@ class Command(serve.Command):
     needs_migrated_database = False
 
     def add_arguments(self, parser: CommandParser) -> None:
-        parser.allow_abbrev = False  # portal.cli looks for --empty before this parser runs
+        parser.allow_abbrev = False  # portal.cli looks for --empty and --rules before this parser runs
         parser.add_argument("--port", type=int, default=8000)
-        parser.add_argument("--empty", action="store_true", help="only the movable clock and one staff user")
+        kind = parser.add_mutually_exclusive_group()
+        kind.add_argument("--empty", action="store_true", help="only the movable clock and one staff user")
+        kind.add_argument("--rules", choices=["elect"], help="a season with offers and invented market prices")
         parser.add_argument("--reset", action="store_true", help="start again from the seed")
 
     def handle(self, *args: Any, **options: Any) -> None:
