@@ -5,7 +5,8 @@ from django.db.models import Exists, OuterRef, Q
 from django.urls import reverse
 
 from core.fields import ExactField
-from core.models import Scoped, User
+from core.models import Scoped
+from core.models.scoping import Reader
 from enrollment.models import FactChange, Membership, ServiceAgreement
 
 
@@ -61,7 +62,7 @@ class MeterDay(Scoped):
         return f"{self.sa_id} on {self.day}"
 
     @classmethod
-    def scope(cls, user: User) -> Q | None:
+    def scope(cls, user: Reader) -> Q | None:
         if user.is_aggregator:
             held = Membership.visible_to(user).filter(sa=OuterRef("sa"), approved_on__lte=OuterRef("day"))
             return Q(Exists(held.filter(Q(last_day=None) | Q(last_day__gte=OuterRef("day")))))

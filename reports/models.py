@@ -6,7 +6,8 @@ from django.db.models import Q
 from django.urls import reverse
 
 from core.fields import MonthField
-from core.models import Scoped, User
+from core.models import Scoped
+from core.models.scoping import Reader
 from core.rulebook import parsed_rule_set
 from enrollment.models import Aggregator, Customer, Letter
 from nominations.models.submissions import kw_field
@@ -214,7 +215,7 @@ class Dispute(Scoped):
         return Q(line__statement__aggregator=aggregator) | Q(entry__aggregator=aggregator)
 
     @classmethod
-    def scope(cls, user: User) -> Q | None:
+    def scope(cls, user: Reader) -> Q | None:
         return cls.of(user.party_id) if user.is_aggregator else None
 
     @property

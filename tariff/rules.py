@@ -6,7 +6,7 @@ from decimal import Decimal
 from fractions import Fraction
 from functools import cache
 from itertools import pairwise
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveInt, model_validator
 
@@ -19,6 +19,8 @@ PriceTable = dict[Option, dict[str, dict[MonthNumber, Annotated[Decimal, Field(g
 ZoneCode = Annotated[str, Field(pattern=r"^[A-Z0-9_]{1,12}$")]
 Weekday = Literal["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
 WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
+# `tariff.similar_days` puts its functions here, and a program may add its own.
+BASELINE_METHODS: dict[str, Any] = dict.fromkeys(["each-sa-mean", "group-highest"])
 Category = Literal["option", "product", "bundled", "day_of_adjustment", "congestion_zone", "load_zone"]
 
 
@@ -150,10 +152,8 @@ class Baseline(Section):
 
     @model_validator(mode="after")
     def _days_fit(self) -> Self:
-        from tariff.similar_days import METHODS  # which imports this module
-
-        if self.method not in METHODS:
-            raise ValueError(f"method must be one of {', '.join(METHODS)}")
+        if self.method not in BASELINE_METHODS:
+            raise ValueError(f"method must be one of {', '.join(BASELINE_METHODS)}")
         if (self.method == "group-highest") != (self.highest_days is not None):
             raise ValueError("highest_days goes with the method group-highest, and only with it")
         if not self.days_averaged <= self.similar_days <= self.lookback_days:

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from tariff.calendars import holidays, is_weekend
+from tariff.calendars import holidays, is_business_day, is_weekend
 from tariff.exact import Integers, scaled
 from tariff.history import History, Verdict
-from tariff.months import DAY
-from tariff.rules import RuleSet
+from tariff.months import DAY, pacific
+from tariff.rules import BASELINE_METHODS, RuleSet
 
 Verdicts = NDArray[np.uint8]
 
@@ -29,6 +29,12 @@ def _calendar_verdict(rules: RuleSet, day: date) -> Verdict:
     return Verdict.HOLIDAY if day in holidays(rules, day.year) else Verdict.SIMILAR
 
 
+def _rest_day_verdict(rules: RuleSet, day: date) -> Verdict:
+    if is_business_day(rules, day):
+        return Verdict.BUSINESS_DAY
+    return Verdict.SIMILAR if pacific(day).utcoffset() == pacific(day, 24).utcoffset() else Verdict.CLOCK_CHANGE
+
+
 def days_read(rules: RuleSet, days: Collection[date]) -> set[date]:
     """The days whose loads can reach a baseline or a drop on one of these days."""
     earlier = {each for day in days for each in earlier_days(rules, day)}
@@ -40,9 +46,10 @@ def _program_hours(rules: RuleSet, day: date) -> slice:
     return slice(hours.start, hours.stop)
 
 
-def _judge(rules: RuleSet, history: History, rows: Integers, day: date) -> Verdicts:
+def _judge(rules: RuleSet, history: History, rows: Integers, day: date, *, rest_days: bool = False) -> Verdicts:
     at = np.ix_(rows, history.columns_before(day, rules.baseline.lookback_days))
-    by_calendar = np.array([_calendar_verdict(rules, earlier) for earlier in earlier_days(rules, day)])
+    verdict_of = _rest_day_verdict if rest_days else _calendar_verdict
+    by_calendar = np.array([verdict_of(rules, earlier) for earlier in earlier_days(rules, day)])
     by_readings = np.where(history.complete[at], Verdict.SIMILAR, Verdict.INCOMPLETE)
     by_sa = np.where(history.interrupted[at], history.interrupted[at], by_readings)
     return np.where(by_calendar, by_calendar, by_sa).astype(np.uint8)
@@ -77,15 +84,13 @@ def _group_highest(rules: RuleSet, history: History, rows: Integers, day: date, 
 
 
 # A method turns SIMILAR into USED on the days that it averages.
-METHODS: dict[str, Callable[[RuleSet, History, Integers, date, Verdicts], None]] = {
-    "each-sa-mean": _each_sa_mean,
-    "group-highest": _group_highest,
-}
+METHODS: dict[str, Callable[[RuleSet, History, Integers, date, Verdicts], None]] = BASELINE_METHODS
+METHODS |= {"each-sa-mean": _each_sa_mean, "group-highest": _group_highest}
 
 
-def choose_days(rules: RuleSet, history: History, rows: Integers, day: date) -> Verdicts:
-    """The verdict on each earlier day, for the members of one group."""
-    verdicts = _judge(rules, history, rows, day)
+def choose_days(rules: RuleSet, history: History, rows: Integers, day: date, *, rest_days: bool = False) -> Verdicts:
+    """The verdict on each earlier day, for the members of one group. With `rest_days`, no business day is similar."""
+    verdicts = _judge(rules, history, rows, day, rest_days=rest_days)
     METHODS[rules.baseline.method](rules, history, rows, day, verdicts)
     return verdicts
 

@@ -1,6 +1,6 @@
 from django.db import models
 
-from core.models.scoping import Scoped
+from core.models.scoping import Reader, Scoped
 from core.models.users import Party, User
 
 SIGNING = "signing-"  # starts the topic of a mail with a signing link
@@ -57,7 +57,7 @@ class Mail(Scoped):
         return self.subject
 
     @classmethod
-    def scope(cls, user: User) -> models.Q | None:
+    def scope(cls, user: Reader) -> models.Q | None:
         """A manager sees what could not reach its own company, and the invitations and links that it sent."""
         if not user.is_manager:
             return None

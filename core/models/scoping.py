@@ -1,12 +1,9 @@
 """The one mechanism that decides who sees which rows."""
 
-from typing import TYPE_CHECKING, ClassVar, Self, cast
+from typing import ClassVar, Protocol, Self, cast
 
 from django.db import models
 from django.db.models import Q
-
-if TYPE_CHECKING:
-    from core.models.users import User
 
 
 class Role(models.TextChoices):
@@ -14,6 +11,21 @@ class Role(models.TextChoices):
     MANAGER = "manager", "Aggregator, manager"
     VIEWER = "viewer", "Aggregator, read-only"
     CUSTOMER = "customer", "Customer"
+
+
+class Reader(Protocol):
+    """What scoping asks of a user, who is itself scoped."""
+
+    @property
+    def party_id(self) -> int | None: ...
+    @property
+    def is_active(self) -> bool: ...
+    @property
+    def is_staff(self) -> bool: ...
+    @property
+    def is_aggregator(self) -> bool: ...
+    @property
+    def is_customer(self) -> bool: ...
 
 
 class Scoped(models.Model):
@@ -32,7 +44,7 @@ class Scoped(models.Model):
         abstract = True
 
     @classmethod
-    def visible_to(cls, user: "User") -> models.QuerySet[Self]:
+    def visible_to(cls, user: Reader) -> models.QuerySet[Self]:
         rows = cast("models.QuerySet[Self]", cls._default_manager.all())
         if not user.is_active:
             return rows.none()
@@ -42,6 +54,6 @@ class Scoped(models.Model):
         return rows.none() if scope is None else rows.filter(scope)
 
     @classmethod
-    def scope(cls, user: "User") -> Q | None:
+    def scope(cls, user: Reader) -> Q | None:
         path = cls.aggregator_path if user.is_aggregator else cls.customer_path if user.is_customer else ""
         return Q((path, user.party_id)) if path else None

@@ -5,7 +5,8 @@ from django.db import models
 from django.db.models import F, OuterRef, Q, Value
 from django.db.models.functions import Coalesce
 
-from core.models import Scoped, User
+from core.models import Scoped
+from core.models.scoping import Reader
 from enrollment.models.facts import FactChange
 from enrollment.models.parties import Aggregator
 from tariff.months import DAY
@@ -55,7 +56,7 @@ class Membership(Scoped):
         return f"{self.sa_id} from {self.approved_on}"
 
     @classmethod
-    def scope(cls, user: User) -> Q | None:
+    def scope(cls, user: Reader) -> Q | None:
         return cls.begun_or_ended_with(user.party_id) if user.is_customer else super().scope(user)
 
     @staticmethod
@@ -113,7 +114,7 @@ class Departure(Scoped):
         return f"{self.cause} on {self.last_day}"
 
     @classmethod
-    def scope(cls, user: User) -> Q | None:
+    def scope(cls, user: Reader) -> Q | None:
         return Q(membership__in=Membership.visible_to(user))
 
     @property

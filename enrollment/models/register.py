@@ -7,7 +7,8 @@ from django.db.models.functions import Cast, Coalesce, Left
 from django.urls import reverse
 
 from core.fields import MonthField
-from core.models import Scoped, User
+from core.models import Scoped
+from core.models.scoping import Reader
 from core.templatetags.figures import named
 from enrollment.models.facts import FactChange
 from enrollment.models.parties import Customer
@@ -68,7 +69,7 @@ class ServiceAgreement(Scoped):
         return reverse("sa", args=[self.sa_id])
 
     @classmethod
-    def scope(cls, user: User) -> Q | None:
+    def scope(cls, user: Reader) -> Q | None:
         if user.is_aggregator:
             return Q(pk__in=Membership.visible_to(user).values("sa"))
         once = FactChange.unscoped.filter(customer=user.party_id, pending=False)

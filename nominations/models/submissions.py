@@ -7,7 +7,8 @@ from django.db.models.functions import Cast, Concat
 from django.urls import reverse
 
 from core.fields import MonthField
-from core.models import Scoped, User
+from core.models import Scoped
+from core.models.scoping import Reader
 from enrollment.fields import SaNumbersField
 from enrollment.models import Aggregator, FactChange, ServiceAgreement
 from tariff import terms
@@ -124,7 +125,7 @@ class Member(Scoped):
         return self.sa_id
 
     @classmethod
-    def scope(cls, user: User) -> Q | None:
+    def scope(cls, user: Reader) -> Q | None:
         first_day = Cast(
             Concat(OuterRef("submission__month"), Value("-01"), output_field=models.TextField()), models.DateField()
         )
