@@ -91,13 +91,20 @@ class Working:
 
 
 def baselines(
-    rules: RuleSet, history: History, members: Sequence[Member], day: date, *, supposed_start: int = NO_EVENT
+    rules: RuleSet,
+    history: History,
+    members: Sequence[Member],
+    day: date,
+    *,
+    supposed_start: int = NO_EVENT,
+    rest_days: bool = False,
 ) -> Baselines:
     """`supposed_start` adjusts as if an event began at that hour, for a day that had none."""
     rows, today = history.rows(member.sa_id for member in members), history.column(day)
     closed = np.array([member.is_closed_on(day) for member in members], bool)
     verdicts = np.full((len(rows), rules.baseline.lookback_days), Verdict.NOT_NEEDED, np.uint8)
-    verdicts[~closed], verdicts[closed, 0] = choose_days(rules, history, rows[~closed], day), Verdict.CLOSED
+    verdicts[~closed] = choose_days(rules, history, rows[~closed], day, rest_days=rest_days)
+    verdicts[closed, 0] = Verdict.CLOSED
     valid = (verdicts == Verdict.USED).any(axis=1)
     count = rules.baseline.days_averaged
     used = history.columns_before(day, rules.baseline.lookback_days)[np.nonzero(verdicts == Verdict.USED)[1]]

@@ -61,6 +61,16 @@ def program_code(text: str) -> str:
     return text.strip().upper().removeprefix("E-").replace(" ", "")
 
 
+def codes_in(other_program: str) -> list[str]:
+    """The register's fact holds one code, or two with a space between."""
+    return other_program.split()
+
+
+def with_program(other_program: str, code: str, *, joins: bool = True) -> str:
+    codes = set(codes_in(other_program))
+    return " ".join(sorted(codes | {code} if joins else codes - {code}))
+
+
 def options_open_to(rules: RuleSet, other_program: str) -> list[Option]:
     pairs = rules.eligibility.other_programs
     return [option for option in rules.products.options if not other_program or other_program in pairs.get(option, ())]
@@ -125,7 +135,7 @@ def _program_check(rules: RuleSet, program: str) -> Check:
     elif options:
         evidence = f"In {program}, which pairs with {' or '.join(options)}."
     else:
-        evidence = f"In {program}, which cannot pair with CBP under rule set {rules.name}."
+        evidence = f"In {' and '.join(codes_in(program))}, which cannot pair with CBP under rule set {rules.name}."
     return Check("other_program", "Other program", bool(options), evidence)
 
 

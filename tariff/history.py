@@ -29,6 +29,9 @@ class Verdict(IntEnum):
     NOT_NEEDED = 10
     CLOSED = 11
     NOT_SHOWN = 12
+    BUSINESS_DAY = 13
+    CLOCK_CHANGE = 14
+    LEFT_OUT = 15
 
     @property
     def label(self) -> str:
@@ -49,6 +52,9 @@ _LABELS = {
     Verdict.NOT_NEEDED: "Older than the days needed",
     Verdict.CLOSED: "The SA's service had closed",
     Verdict.NOT_SHOWN: "Not a similar day, and not from your time with the SA",
+    Verdict.BUSINESS_DAY: "A business day, and the operation was not on one",
+    Verdict.CLOCK_CHANGE: "The clock changed",
+    Verdict.LEFT_OUT: "Left out by its OBMC plan",
 }
 
 
@@ -85,7 +91,7 @@ class History:
             if 0 <= column < self.complete.shape[1]:
                 at = self.rows(sa_id for sa_id in interruption.sa_ids if sa_id in self._rows), column
                 self.interrupted[at] = interruption.kind
-                if interruption.kind != Verdict.OUTAGE:
+                if interruption.kind not in (Verdict.OUTAGE, Verdict.LEFT_OUT):
                     self.first_event_hour[at] = np.minimum(self.first_event_hour[at], interruption.start_hour)
 
     def rows(self, sa_ids: Iterable[str]) -> Integers:

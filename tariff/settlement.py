@@ -199,13 +199,18 @@ def _amounts(value: Fraction, hours: Sequence[Hour]) -> Amounts:
     )
 
 
-def _data_flags(call: Call, group: Baselines) -> Iterator[Flag]:
+def data_flags(group: Baselines, *, readings_missing: bool) -> Iterator[Flag]:
     if group.lacking.any():
         yield Flag.NO_BASELINE
-    if not group.present[group.valid, call.event.start_hour : call.event.end_hour].all():
+    if readings_missing:
         yield Flag.MISSING_READINGS
     if (group.adjusted == Adjusted.READINGS_MISSING).any():
         yield Flag.MISSING_ADJUSTMENT_READINGS
+
+
+def _data_flags(call: Call, group: Baselines) -> Iterator[Flag]:
+    present = group.present[group.valid, call.event.start_hour : call.event.end_hour]
+    return data_flags(group, readings_missing=not present.all())
 
 
 def price_flags(hour: Hour) -> Iterator[Flag]:
