@@ -1,8 +1,12 @@
 """Rows that belong to the installation as a whole."""
 
 import uuid
+from collections.abc import Iterable
+from datetime import date
 
 from django.db import models
+
+from tariff.months import Month
 
 
 class DemoClock(models.Model):
@@ -26,10 +30,10 @@ class Counter(models.Model):
         return cls.objects.filter(name=name).values_list("value", flat=True).first() or 0
 
     @classmethod
-    def advance(cls, name: str) -> int:
+    def advance(cls, name: str, steps: int = 1) -> int:
         """The next number. The row stays locked until the transaction ends, so numbers follow the order of commits."""
         cls.objects.get_or_create(name=name)
-        cls.objects.filter(name=name).update(value=models.F("value") + 1)
+        cls.objects.filter(name=name).update(value=models.F("value") + steps)
         return cls.current(name)
 
 
@@ -44,14 +48,26 @@ class StaffRuleSet(models.Model):
 
 
 class InputChange(models.Model):
-    """The days whose settlement one version of the inputs can have changed."""
+    """The days whose settlement one version of the inputs can have changed, and whose.
+
+    A change `of_loads` matters only where one of those days has an event.
+    """
 
     version = models.BigIntegerField(primary_key=True)
     first_day = models.DateField()
     last_day = models.DateField()
+    aggregators = models.TextField(null=True)  # noqa: DJ001 (keys with a space on each side; null is everyone)
+    of_loads = models.BooleanField(default=False)
 
     def __str__(self) -> str:
         return f"Version {self.version}"
+
+    def reaches(self, month: Month, aggregator: int, event_days: Iterable[date]) -> bool:
+        if self.aggregators is not None and f" {aggregator} " not in self.aggregators:
+            return False
+        if self.of_loads:
+            return any(self.first_day <= day <= self.last_day for day in event_days)
+        return self.first_day <= month.last_day and month.first_day <= self.last_day
 
 
 class Retraction(models.Model):
