@@ -13,7 +13,8 @@ from core.tables.rows import SA_ID, Column
 from core.tables.times import parse_date, parse_month
 from enrollment.models import Action
 from enrollment.models.parties import CODE
-from tariff.eligibility import program_code
+from tariff.eligibility import OTHER_PROGRAMS, program_code
+from tariff.programs.rules import editions
 from tariff.terms import RateClass, ServiceType, Standby, Term, ZoneKind
 from tariff.zones import zone_code
 
@@ -55,8 +56,18 @@ def other_program(cell: str) -> str:
     if code in ("NONE", "NO", "N/A", "NA", "-"):
         return ""
     if not re.fullmatch(r"[A-Z0-9-]{1,20}", code):
-        raise ValueError(f"“{cell}” is not one program's code, such as OBMC. An SA is in at most one other program.")
+        raise ValueError(f"“{cell}” is not one program's code, such as OBMC.")
     return code
+
+
+def _other_programs(cell: str) -> str:
+    """One program or a pair. A single name may have a space in it, as Peak Choice does."""
+    codes = {program_code(part) for part in re.split(r"(?i)\band\b|[\s,;/+&]", cell) if part}
+    if len(codes) < 2 or program_code(cell) in OTHER_PROGRAMS or not codes & OTHER_PROGRAMS.keys():
+        return other_program(cell)
+    if not (pairs := editions()[-1].pairs).allow(codes):
+        raise ValueError(f"“{cell}” is not a pair of programs. {pairs.in_words}")
+    return " ".join(sorted(codes))
 
 
 CUSTOMER = Column("customer", synonyms=("customer name", "account name", "company"), example="Example Cold Storage")
@@ -91,7 +102,7 @@ REGISTER = (
     Column("third_party_power", values.yes_no, ("third party",), default=False, example="no"),
     Column("interval_meter", values.yes_no, ("15 minute meter", "interval"), default=True, example="yes"),
     Column("auto_dr", values.yes_no, ("adr",), default=False, example="no"),
-    Column("other_program", other_program, ("program", "other programs", "dual enrollment"), default=""),
+    Column("other_program", _other_programs, ("program", "other programs", "dual enrollment"), default=""),
     Column("congestion_zone", zone, default="", example="NP15"),
     Column("load_zone", zone, ("sublap", "slap"), default="", example="PGF1"),
     Column("zone", zone, default="", example=None),

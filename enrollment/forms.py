@@ -11,8 +11,9 @@ from enrollment.models import Aggregator, ServiceAgreement, Zone
 from enrollment.services.agreements import CONTACT_FIELDS
 from enrollment.services.letters import Sending
 from enrollment.services.register import FACTS
-from tariff.eligibility import OTHER_PROGRAMS
+from tariff.eligibility import OTHER_PROGRAMS, with_program
 from tariff.months import Month, spoken
+from tariff.programs.rules import editions
 from tariff.terms import Delivery, ZoneKind
 
 
@@ -39,7 +40,9 @@ class SaForm(forms.Form):
             "rate_class"
         ].help_text = "Leave it empty where the rate schedule tells, as with A-, B-, AG-, E-19 and E-20."
         self.fields["supplier"].help_text = "For Direct Access and Community Choice service."
-        programs = {self.initial.get("other_program", ""): "", **OTHER_PROGRAMS, "": "None"}
+        pairs = editions()[-1].pairs
+        both = {with_program(one, other): "(both)" for one in pairs.one_of for other in pairs.with_one_of}
+        programs = {self.initial.get("other_program", ""): "", **OTHER_PROGRAMS, **both, "": "None"}
         choices = [(code, f"{code} {name}".strip()) for code, name in sorted(programs.items())]
         self.fields["other_program"] = forms.ChoiceField(choices=choices, required=False)
         for kind in ZoneKind:

@@ -62,6 +62,11 @@ class Intervals(NamedTuple):
         """These, with `newer` in place of all that it overlaps."""
         return Intervals.joined([self.at(self.overlapping(newer) < 0), newer])
 
+    def wh_between(self, start: int, end: int) -> int | None:
+        """None unless whole intervals cover exactly that time."""
+        within = (self.start >= start) & (self.end <= end)
+        return int(self.wh[within].sum()) if self.minutes[within].sum() == end - start else None
+
     def hourly(self) -> "Intervals":
         """The hours that have every one of their intervals."""
         if not self.size:

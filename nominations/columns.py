@@ -36,6 +36,17 @@ def minute_of_day(cell: str) -> int:
     return parse_time(cell) // timedelta(minutes=1)
 
 
+def percent(cell: str) -> int:
+    """Such as 10, 10% or, from a spreadsheet's cell formatted as one, 0.1."""
+    if not (match := re.fullmatch(r"([0-9]{1,3}(?:[.,][0-9]{1,20})?) ?(%?)", cell)):
+        raise ValueError(f"“{cell}” is not a percentage, such as 10.")
+    figure = Decimal(match[1].replace(",", "."))
+    figure = round(figure * 100 if figure < 1 and not match[2] else figure, 9)
+    if figure % 1 or not figure:
+        raise ValueError(f"“{cell}” is not a whole percentage, such as 10.")
+    return int(figure)
+
+
 def interrupting_program(cell: str) -> str:
     if key(cell) in ("outage", "rotatingoutage"):
         return OUTAGE
@@ -180,6 +191,7 @@ OTHER_EVENTS = (
     Column("end", minute_of_day, _END, example="18:00"),
     Column("program", interrupting_program, example="DBP"),
     replace(SA_ID, default=None, example="", heading_required=True),
+    Column("percent", percent, ("cut", "reduction", "percent reduction"), default=None),
 )
 
 MISSING_TRADES = (DATE, OPTION, PRODUCT, AGGREGATOR, Column("zone", zone_code, ("congestion zone",), default=""))

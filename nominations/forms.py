@@ -281,3 +281,9 @@ class OtherEventForm(forms.Form):
         required=False,
         help_text="Leave it empty for every SA in that program or, for an outage, every SA.",
     )
+    percent = ParsedField(
+        columns.percent,
+        label="Cut, %",
+        required=False,
+        help_text="Only for an OBMC operation whose penalty is to be settled.",
+    )

@@ -11,6 +11,7 @@ from metering import store
 from metering.models import MeterDay
 from nominations.models import Event, Member, OtherEvent
 from nominations.models.events import OUTAGE
+from tariff.eligibility import codes_in
 from tariff.history import History, Interruption, Verdict
 from tariff.months import DAY
 from tariff.rules import RuleSet
@@ -33,11 +34,15 @@ def history_of_events(rule_sets: Sequence[RuleSet], sa_ids: Sequence[str], days:
     return _history(MeterDay.unscoped.filter(day__in=read), sa_ids, first_day, max(days))
 
 
+def interruptions(sa_ids: Sequence[str], first_day: date, last_day: date) -> list[Interruption]:
+    return [*_calls(sa_ids, first_day, last_day), *other_interruptions(sa_ids, first_day, last_day)]
+
+
 def _history(
     days: QuerySet[MeterDay], sa_ids: Sequence[str], first_day: date, last_day: date, as_of: int | None = None
 ) -> History:
     loads = store.hourly_loads(days, sa_ids, first_day, last_day, as_of)
-    return History(loads, [*_calls(sa_ids, first_day, last_day), *other_interruptions(sa_ids, first_day, last_day)])
+    return History(loads, interruptions(sa_ids, first_day, last_day))
 
 
 def _calls(sa_ids: Sequence[str], first_day: date, last_day: date) -> Iterator[Interruption]:
@@ -65,15 +70,15 @@ def other_interruptions(sa_ids: Sequence[str], first_day: date, last_day: date) 
 def touched_by(others: Sequence[OtherEvent], sa_ids: Sequence[str]) -> Iterator[tuple[OtherEvent, Sequence[str]]]:
     """A program's event touches the SAs that were in it on that day."""
     programs = {other.program for other in others if not other.sa_id}
-    changes = FactChange.unscoped.filter(fact="other_program")
-    always = ServiceAgreement.unscoped.filter(other_program__in=programs).exclude(pk__in=changes.values("sa"))
-    enrolled = defaultdict(list)
-    for program, sa_id in always.values_list("other_program", "pk"):
-        enrolled[program].append((sa_id, date.min, date.max))
-    for program, sa_id, since, until in changes.filter(value__in=programs).values_list(
-        "value", "sa", "effective_on", "until"
-    ):
-        enrolled[program].append((sa_id, since, until))
+    changes, enrolled = FactChange.unscoped.filter(fact="other_program"), defaultdict(list)
+    if programs - {OUTAGE}:
+        always = ServiceAgreement.unscoped.exclude(other_program="").exclude(pk__in=changes.values("sa"))
+        for codes, sa_id, since, until in [
+            *((*row, date.min, date.max) for row in always.values_list("other_program", "pk")),
+            *changes.exclude(value="").values_list("value", "sa", "effective_on", "until"),
+        ]:
+            for program in codes_in(codes):
+                enrolled[program].append((sa_id, since, until))
     for other in others:
         if other.sa_id or other.program == OUTAGE:
             yield other, [other.sa_id] if other.sa_id else sa_ids

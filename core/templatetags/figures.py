@@ -14,6 +14,7 @@ from django.utils.safestring import mark_safe
 
 from tariff.exact import rounded
 from tariff.months import PACIFIC, Month
+from tariff.programs.outcomes import Period
 
 register = template.Library()
 
@@ -23,7 +24,7 @@ NOTHING = "—"
 # A status is told by its words. The tone, chosen by its first word, only adds colour and a mark.
 _TONES = {
     "good": "approved signed submitted issued done sent acknowledged ready active in passed paid fixed complete loaded "
-    "answered resolved met",
+    "answered resolved met accepted confirmed eligible",
     "bad": "voided lapsed rejected declined failed not past terminated missing no refused expired fell little used "
     "revoked",
     "wait": "waiting provisional scheduled leaving draft running sending unverified open stale upcoming under due "
@@ -88,6 +89,11 @@ def span(hours: range) -> str:
 
     same_half = hours.start // 12 == hours.stop // 12
     return f"{spoken(hours.start, not same_half)} to {spoken(hours.stop, True)}"
+
+
+@register.filter
+def times(period: Period) -> str:
+    return "–".join(f"{instant.astimezone(PACIFIC):%H:%M}" for instant in (period.start, period.end))
 
 
 @register.filter

@@ -88,6 +88,8 @@ def follow(changes: Iterable[FactChange], by: Actor | None) -> None:
     changes = list(changes)
     if days := [change.effective_on for change in changes if change.fact == "other_program"]:
         inputs.changed(min(days))
+    if days := [change.effective_on for change in changes if change.fact == "customer"]:
+        inputs.changed(min(days), aggregators=())  # whose the other programs' credits are
     memberships.work_out({change.sa_id for change in changes}, by)
 
 

@@ -1,4 +1,5 @@
 from datetime import datetime
+from typing import ClassVar
 
 from django.db import models
 from django.db.models import Q
@@ -6,13 +7,22 @@ from django.urls import reverse
 
 from core.fields import MonthField
 from core.models import Scoped, User
+from core.models.scoping import Reader
 from core.templatetags.figures import number
 from enrollment.models import Aggregator, ServiceAgreement
-from nominations.models.submissions import Member, Nomination
+from nominations.models.submissions import Member, Nomination, kw_field
 from tariff import terms
 from tariff.months import pacific, spoken
+from tariff.programs.outcomes import Span
+from tariff.programs.rules import Program
 
 OUTAGE = "OUTAGE"
+
+
+def _status(start: datetime, end: datetime, cancelled_at: datetime | None, now: datetime) -> str:
+    if cancelled_at:
+        return "Cancelled" if cancelled_at < start else "Voided"
+    return "Upcoming" if now < start else "Under way" if now < end else "Ended"
 
 
 class Event(Scoped):
@@ -44,7 +54,7 @@ class Event(Scoped):
         return reverse("event", args=[self.pk])
 
     @classmethod
-    def scope(cls, user: User) -> Q | None:
+    def scope(cls, user: Reader) -> Q | None:
         if user.is_customer:
             return Q(pk__in=Member.visible_to(user).filter(Member.called(isnull=False)).values("nomination__events"))
         return Q(
@@ -97,9 +107,7 @@ class Event(Scoped):
         return self.called_at is None or self.end <= now
 
     def status_at(self, now: datetime) -> str:
-        if self.cancelled_at:
-            return "Cancelled" if self.cancelled_at < self.start else "Voided"
-        return "Upcoming" if now < self.start else "Under way" if now < self.end else "Ended"
+        return _status(self.start, self.end, self.cancelled_at, now)
 
 
 class ZoneUntraded(Scoped):
@@ -143,21 +151,61 @@ class EventNotice(Scoped):
         return f"{self.topic}-customers"
 
 
+class _Standing(models.Manager["OtherEvent"]):
+    def get_queryset(self) -> models.QuerySet["OtherEvent"]:
+        return super().get_queryset().filter(voided_at=None)
+
+
 class OtherEvent(Scoped):
-    """Another program's event, or a rotating outage. With no SA it touches every SA in that program, or every SA."""
+    """Another program's event, or a rotating outage. With no SA it touches every SA in that program, or every SA.
+
+    With no `called_at`, it was only recorded. `unscoped` leaves out those that are void, and `on_record` has them all.
+    """
 
     day = models.DateField(db_index=True)
     start_minute = models.PositiveSmallIntegerField()
     end_minute = models.PositiveSmallIntegerField()
     program = models.CharField(max_length=20)
     sa = models.ForeignKey(ServiceAgreement, models.PROTECT, null=True, related_name="+")
+    percent = models.PositiveSmallIntegerField(null=True)  # an OBMC operation's cut
+    limit_kw = kw_field(null=True)  # on DBP's bids
+    test = models.BooleanField(default=False)
+    called_at = models.DateTimeField(null=True)
+    voided_at = models.DateTimeField(null=True)
+
+    unscoped: ClassVar[_Standing] = _Standing()
+    on_record: ClassVar[models.Manager["OtherEvent"]] = models.Manager()
 
     def __str__(self) -> str:
         return f"{self.label} on {self.day}, {self.start}–{self.end}, for {self.sa_id or 'every SA in it'}"
 
+    def get_absolute_url(self) -> str:
+        return reverse("program-event", args=[self.pk])
+
     @property
     def label(self) -> str:
-        return "Rotating outage" if self.program == OUTAGE else self.program
+        return {OUTAGE: "Rotating outage", Program.PEAKCHOICE: Program.PEAKCHOICE.label}.get(self.program, self.program)
+
+    @property
+    def span(self) -> Span:
+        return Span(self.day, self.start_minute, self.end_minute)
+
+    @property
+    def hours(self) -> str:
+        return f"{self.start}–{self.end} PT"
+
+    @property
+    def kind(self) -> str:
+        if self.percent:
+            return f"{self.label} operation, {self.percent}%"
+        return f"{self.label} {'test ' * self.test}event"
+
+    @property
+    def described(self) -> str:
+        return f"{self.kind}{',' * bool(self.percent)} on {spoken(self.day)}, {self.hours}"
+
+    def status_at(self, now: datetime) -> str:
+        return _status(self.span.start, self.span.end, self.voided_at, now)
 
     @property
     def start(self) -> str:
