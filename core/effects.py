@@ -20,7 +20,10 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Stake:
-    """What an aggregator's month comes to. `before` is None until it has been worked out."""
+    """What a month comes to for an aggregator or, in the other programs, a customer.
+
+    `before` is None until it has been worked out.
+    """
 
     aggregator: Party
     month: Month
@@ -87,8 +90,9 @@ def attempt(act: Callable[[], T], by: Actor, scales: Scales, keep: Callable[[Eff
         stakes = scales.stakes(version, by)
         summaries = list(AuditEntry.unscoped.filter(pk__gt=logged).order_by("pk").values_list("summary", flat=True))
         changes = list(dict.fromkeys(summary.partition(corrections.REASON_MARK)[0] for summary in summaries))
-        told = Party.unscoped.filter(pk__in=Message.unscoped.filter(pk__gt=posted).values("party")).order_by("name")
-        effects = Effects(result, changes, doubts, list(told), stakes)
+        messages = Message.unscoped.filter(pk__gt=posted)
+        told = list(Party.unscoped.filter(pk__in=messages.values("party")).order_by("name"))
+        effects = Effects(result, changes, doubts, told, stakes)
         reason = next(filter(None, (summary.partition(corrections.REASON_MARK)[2] for summary in summaries)), "")
         effects.kept = keep(effects)
         if effects.kept:
@@ -100,7 +104,8 @@ def attempt(act: Callable[[], T], by: Actor, scales: Scales, keep: Callable[[Eff
     effects.told = list({party.pk: party for party in everyone}.values())
     if by.user and not by.user.is_staff:  # the rehearsal may have worked out what had come due for others
         effects.stakes = [stake for stake in effects.stakes if stake.aggregator.pk == by.user.party_id]
-        effects.told = [party for party in effects.told if party.pk == by.user.party_id or party.is_customer]
+        own = {party.pk for party in told if party.is_customer and by.user.is_aggregator}
+        effects.told = [party for party in effects.told if party.pk == by.user.party_id or party.pk in own]
     return effects
 
 

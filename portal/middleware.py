@@ -4,7 +4,7 @@ from django.utils.deprecation import MiddlewareMixin
 
 from core.web.access import Request
 from nominations.services.deadline import check_fixed_months
-from reports.services import stakes
+from programs.services import stakes
 
 _WITHOUT_THE_PROGRAM = ("allauth.", "portal.views.health", "openadr.vtn")  # the VTN checks only when it must
 

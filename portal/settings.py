@@ -38,6 +38,7 @@ PROXY_PASSES_CERTIFICATES = not DEMO and env.bool("CBP_PROXY_PASSES_CERTIFICATES
 
 INSTALLED_APPS = [
     "portal",
+    "programs",
     "reports",
     "openadr",
     "nominations",

@@ -8,6 +8,7 @@ from core import clock, jobs, uploads
 from core.actor import Actor
 from metering.services import importing
 from nominations.services import deadline
+from programs.services import due
 from reports.services import moved, settling
 
 logger = logging.getLogger(__name__)
@@ -19,6 +20,7 @@ def sweep() -> None:
         jobs.send_again,
         partial(deadline.check_fixed_months, by),
         partial(deadline.send_reminders, by),
+        partial(due.bring_up_to_date, by),
         partial(settling.refresh_running_months, by),
         partial(moved.refresh_issued_months, by),
         importing.discard_abandoned,

@@ -31,4 +31,5 @@ urlpatterns = [
     path("", include("nominations.urls")),
     path("", include("openadr.urls")),
     path("", include("reports.urls")),
+    path("", include("programs.urls")),
 ]

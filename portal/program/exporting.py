@@ -41,6 +41,8 @@ from nominations.services.events import zones_called
 from nominations.services.offers import with_offers
 from nominations.services.submitting import nominated_kw
 from portal.program.loading import RULE_SETS
+from programs import exporting as programs
+from programs.services import due
 from tariff import eligibility
 from tariff.exact import rounded
 from tariff.months import Month
@@ -161,9 +163,10 @@ def _offers() -> Table:
 
 
 def _other_events() -> Table:
-    yield "date", "start", "end", "program", "sa_id"
+    yield "date", "start", "end", "program", "sa_id", "percent"
     for other in OtherEvent.unscoped.order_by("day", "pk"):
-        yield other.day, other.start, other.end, "outage" if other.program == OUTAGE else other.program, other.sa_id
+        program = "outage" if other.program == OUTAGE else other.label
+        yield other.day, other.start, other.end, program, other.sa_id, other.percent
 
 
 def _exactly(price: Fraction) -> tuple[Any, int]:
@@ -203,6 +206,7 @@ def _tables() -> dict[str, Table]:
         "events": _events(),
         "missing_trades": listed(("date", "option", "product", "aggregator", "zone"), _zones_untraded()),
         "other_events": _other_events(),
+        **programs.tables(),
         "gas_prices": listed(
             ("date", "usd_per_mmbtu"), ((p.day, _exactly(p.usd_per_mmbtu)[0]) for p in GasPrice.objects.order_by("day"))
         ),
@@ -221,6 +225,7 @@ def export_program(folder: Path, by: Actor) -> None:
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise Refusal(Problem("It already holds something. Name a new or empty folder.", str(folder)))
     check_fixed_months(by)
+    due.bring_up_to_date(by)
     version = inputs.version()
     try:
         folder.parent.mkdir(parents=True, exist_ok=True)

@@ -31,7 +31,9 @@ from nominations.models import Submission
 from nominations.services import history as nominations
 from nominations.services import offers, other_events, rule_sets
 from nominations.services.deadline import check_fixed_months
-from reports.services import stakes
+from programs import columns as program_columns
+from programs.services import history as programs
+from programs.services import stakes
 from tariff.months import Month
 from tariff.rules import RuleSet
 
@@ -47,6 +49,7 @@ TABLES: dict[str, Sequence[Column]] = {
     "events": nomination_columns.EVENTS,
     "missing_trades": nomination_columns.MISSING_TRADES,
     "other_events": nomination_columns.OTHER_EVENTS,
+    **program_columns.TABLES,
     "gas_prices": prices.GAS_COLUMNS,
     "ex_post_prices": prices.EX_POST_COLUMNS,
     "day_ahead_prices": prices.DAY_AHEAD_COLUMNS,
@@ -208,6 +211,8 @@ def _load_tables(folder: _Folder, by: Actor) -> Loaded:
     nominations.load_events(sheets["events"], by, loaded, problems)
     nominations.add_missing_trades(sheets["missing_trades"], by, loaded, problems)
     other_events.add_rows(sheets["other_events"].rows, by, loaded, problems)
+    refuse_if(problems)
+    programs.load(sheets, by, loaded, problems)
     refuse_if(problems)
     priced = prices.save_prices(folder.gas, folder.ex_post, by, from_file=True, day_ahead=folder.day_ahead)
     check_fixed_months(by)

@@ -77,7 +77,7 @@ def rows(model, *fields):
 
 
 def counts():
-    ours = ("core", "enrollment", "metering", "openadr", "nominations", "reports")
+    ours = ("core", "enrollment", "metering", "openadr", "nominations", "reports", "programs")
     return {m._meta.label: m._base_manager.count() for m in apps.get_models() if m._meta.app_label in ours}
 
 

@@ -16,7 +16,7 @@ from django.urls import URLResolver, get_resolver
 from core.tables.rows import Column
 from portal.api.root import api
 
-PACKAGES = ("portal", "reports", "openadr", "nominations", "metering", "enrollment", "core", "tariff")
+PACKAGES = ("portal", "programs", "reports", "openadr", "nominations", "metering", "enrollment", "core", "tariff")
 _OUTSIDE = re.compile(r"\.(views|forms|templatetags|charts|demo|migrations|celery|wsgi)\b")
 
 
