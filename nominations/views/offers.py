@@ -5,7 +5,7 @@ from typing import Any
 
 from django.http import HttpResponse
 from django.http.response import HttpResponseBase
-from django.shortcuts import render
+from django.shortcuts import redirect, render
 from django.urls import reverse
 
 from core.errors import Refusal
@@ -73,7 +73,9 @@ def offers_page(request: Request, month: Month) -> HttpResponseBase:
 def change_offers(request: Request, month: Month) -> HttpResponse:
     aggregator, rules, back = own_aggregator(request), rulebook().for_month(month), reverse("offers", args=[month])
     if obstacle := offers.obstacle(rules, month, request.actor):
-        raise Refusal(obstacle)
+        if request.method == "POST":
+            raise Refusal(obstacle)
+        return redirect(back)  # which says why
     names = [nomination.name for nomination in offers.with_offers(month, aggregator)]
     initial = {
         "nomination": request.GET.getlist("nomination") or names,
