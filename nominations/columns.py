@@ -162,7 +162,7 @@ EVENTS = (
 OFFERS = (
     replace(NAME, example="PGF1 day-ahead 1-4"),
     Column("first_day", parse_date, ("date", "day", "from", "trade date", "start date"), example="2026-08-13"),
-    Column("last_day", parse_date, ("through", "to", "end date"), default=None, example="2026-08-31"),
+    Column("last_day", parse_date, ("through", "to", "until", "end date"), default=None, example="2026-08-31"),
     Column(
         "usd_per_mwh",
         usd_per_mwh,
@@ -175,6 +175,11 @@ OFFERS = (
     Column("past_limits", values.yes_no, ("beyond limits", "extra events"), default=False, example="no"),
 )
 FOLDER_OFFERS = (AGGREGATOR, *OFFERS)
+_AWARD_PRICE_NAMES = (
+    "lmp",
+    "$/MWh",
+    *(f"{kind} price{unit}" for kind in ("", "award", "clearing") for unit in ("", " ($/MWh)")),
+)
 AWARDS = (
     replace(DATE, synonyms=(*DATE.synonyms, "trade date"), example="2026-08-13"),
     Column("start", parse_hour, _START, example="17:00"),
@@ -182,7 +187,7 @@ AWARDS = (
     Column("zone", zone, ("load zone", "sublap", "slap", "node"), default="", example="PGF1"),
     replace(_WHOSE, example=""),
     replace(NAME, default=""),
-    Column("usd_per_mwh", _award_price, ("price", "lmp", "$/MWh"), default=None, numeric=True),
+    Column("usd_per_mwh", _award_price, _AWARD_PRICE_NAMES, default=None, numeric=True),
 )
 
 OTHER_EVENTS = (

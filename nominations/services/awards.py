@@ -58,6 +58,8 @@ def load_awards(source: Source, by: Actor) -> Loaded:
     for row in sheet:
         whose = row["zone"], aggregators.get(row["aggregator"]), row["nomination"]
         by_day[row["date"]].add((row["start"], row["end"], *whose, row["usd_per_mwh"]))
+    if unpriced := sum(row["usd_per_mwh"] is None for row in sheet):
+        loaded.notes.append(f"An award with no price calls whatever the offer. The file has {unpriced:,} of them.")
     for day, given in sorted(by_day.items()):
         if (stored := set(Award.unscoped.filter(day=day).values_list(*_FIELDS))) == given:
             continue

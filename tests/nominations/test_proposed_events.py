@@ -7,14 +7,14 @@ import pytest
 from metering.market_prices import day_ahead_prices
 from metering.services import prices
 from nominations.models import Event
-from nominations.services import events, offers, proposing
+from nominations.services import awards, events, offers, proposing
 from portal.program.exporting import export_program
 from portal.program.loading import files_of, load_program
 from reports.services import settling
 from tariff.months import pacific
 from tests.sequences.invariants import EmptyDatabase
 from tests.support.market import EAST_BAY, FRESNO, THURSDAY, clear, load_prices, oasis
-from tests.support.world import JULY, PLANT, STORE, command, words
+from tests.support.world import JULY, PLANT, STORE, command, source, words
 
 PEAK = {"PGF1": [150, 210, 400, 260, 90], "PGEB": [100, 200, "299.99", 200, 100]}
 
@@ -76,6 +76,15 @@ def test_awards_take_the_place_of_prices_until_they_are_voided(market):
     assert proposed == [(EAST_BAY, range(16, 18)), (FRESNO, range(19, 21))]
     market.staff.agree("awards-void", THURSDAY, reason="Yesterday's list.")
     assert "2 nominations clear: 300 kW" in words(market.staff.open("proposal"))
+
+
+@pytest.mark.parametrize(("heading", "called"), [("Clearing price", 1), ("Award Price ($/MWh)", 1), ("Figure", 2)])
+def test_an_awards_price_is_found_under_its_usual_headings_and_one_that_is_not_is_warned_of(market, heading, called):
+    loaded = awards.load_awards(
+        source(f"Trade Date,Start,End,SubLAP,{heading}\n7/2/2015,5 PM,8 PM,pgf1,$210\n"), market.by
+    )
+    assert len(proposing.propose(THURSDAY, market.by).clearing) == called
+    assert ("no price" in " ".join(loaded.notes)) is (called == 2)
 
 
 def test_staff_call_particular_nominations_and_a_correction_keeps_them(market):
