@@ -37,10 +37,6 @@ def _successor(event: Event | None, among: dict[int, Event]) -> Event | None:
     return event
 
 
-def _differs(device: Device, by: Actor) -> bool:
-    return _calling(device, by).keys() != {each.event_id for each in _unended(device, by) if not each.cancelled}
-
-
 def _follow_events(device: Device, by: Actor) -> None:
     """A cancellation is final in OpenADR, so an event that is reinstated goes out as a new one."""
     unsent = _calling(device, by)
@@ -58,14 +54,21 @@ def _follow_events(device: Device, by: Actor) -> None:
         device.signals.create(event=event, uid=f"cbp-{event.day:%Y%m%d}-{secrets.token_hex(8)}", modified_at=by.now)
 
 
+def _followed(device: Device, by: Actor) -> list[Signal]:
+    calling, held = _calling(device, by), _unended(device, by)
+    if calling.keys() == {each.event_id for each in held if not each.cancelled}:
+        return held
+    with in_turn():
+        _follow_events(device, by)
+    return _unended(device, by)
+
+
 def current(device: Device, by: Actor) -> list[Signal]:
     """All that the device should hold. A cancellation goes until it is answered, and never after."""
-    check_fixed_months(by)
-    version = inputs.version()
-    if _differs(device, by):
-        with in_turn():
-            _follow_events(device, by)
-    signals = [each for each in _unended(device, by) if not (each.cancelled and each.is_answered)]
+    version, signals = inputs.version(), []
+    if Event.unscoped.filter(day__gte=by.today).exists():  # on most days none is ahead
+        check_fixed_months(by)
+        signals = [each for each in _followed(device, by) if not (each.cancelled and each.is_answered)]
     had_all_at = version if all(each.is_answered for each in signals) else None
     if had_all_at != device.had_all_at:
         # Not if the device was changed meanwhile, which is no change of the inputs.
