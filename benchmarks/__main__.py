@@ -10,7 +10,7 @@ from benchmarks import commands, hindsight
 from benchmarks.installation import Installation, installation
 from benchmarks.program import MONTH, Program
 
-PARTS = ("commands", "pages", "crowd", "advice", "scale")
+PARTS = ("commands", "pages", "crowd", "advice", "devices", "scale")
 MEASURED_LOAD = Path("../shared/measured-load/campus-hourly.csv.gz")
 CROWD = Program(sas=400, aggregators=50, prefix=2)
 
@@ -30,7 +30,7 @@ def _advice(folders: list[Path]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
-    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS[:4], help="scale runs only when named")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS[:-1], help="scale runs only when named")
     parser.add_argument("--sas", type=int, default=5000)
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--postgres", metavar="URL", default="", help="measure on this server too")
@@ -63,6 +63,11 @@ def main() -> None:
         if "crowd" in options.only:
             CROWD.write(scratch / "crowd")
             program.write_readings(scratch / "corrections.csv", seed=2)
+        for postgres in dict.fromkeys(["", options.postgres]) if "devices" in options.only else ():
+            print(f"\n## Devices on {'PostgreSQL' if postgres else 'SQLite'}", flush=True)
+            with installation(postgres) as portal:
+                portal.manage("import_program", folder)
+                _inside(portal, "devices", *program.codes)
         for postgres in (
             dict.fromkeys(["", options.postgres]) if {"pages", "crowd", "advice"} & set(options.only) else ()
         ):

@@ -1,4 +1,4 @@
-"""Runs `pages`, `crowd` or `advice` inside the installation that the environment names."""
+"""Runs one of the benchmark's modules inside the installation that the environment names."""
 
 import os
 import sys

@@ -45,13 +45,20 @@ def hidden(page: requests.Response, name: str) -> str:
 
 
 @contextmanager
-def served() -> Iterator[str]:
+def server_process() -> Iterator[tuple[str, int]]:
+    """Its address and its process id."""
     DemoClock.objects.get_or_create(defaults={"now": pacific(date(2015, 8, 3), 9)})
     Aggregator.unscoped.update(agreement_effective_on=date(2015, 3, 1))
     command = [sys.executable, "manage.py", "serve", "--port", "0"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         try:
             assert server.stdout
-            yield re.findall(r"http://[^/]+", server.stdout.readline())[0]
+            yield re.findall(r"http://[^/]+", server.stdout.readline())[0], server.pid
         finally:
             server.terminate()
+
+
+@contextmanager
+def served() -> Iterator[str]:
+    with server_process() as (address, _):
+        yield address
