@@ -165,6 +165,7 @@ class EventForm(forms.Form):
         self.fields["products"] = forms.MultipleChoiceField(
             choices=_products(rules),
             widget=forms.CheckboxSelectMultiple,
+            initial=list(rules.products.durations) if len(rules.products.durations) == 1 else [],
         )
         triggers = [(trigger.value, trigger.label) for trigger in rules.events.triggers]
         self.fields["trigger"] = forms.ChoiceField(

@@ -137,9 +137,11 @@ def day_prices(request: Request, day: date) -> HttpResponse:
 @allow(STAFF)
 def day_ahead_page(request: Request, day: date) -> HttpResponse:
     known, hours, form = day_ahead_prices(day, day), _program_hours(day), forms.Form(*posted(request))
-    kind = rulebook().for_day(day).nominations.zone_kind or ZoneKind.LOAD
+    rules = rulebook().for_day(day)
+    kind, retired = rules.nominations.zone_kind or ZoneKind.LOAD, rules.zones.retired if rules.zones else ()
+    current = Zone.objects.filter(kind=kind, retired=False).exclude(pk__in=retired)
     priced = {zone for zone, _, _ in known}
-    zones = sorted(priced | set(Zone.objects.filter(kind=kind, retired=False).values_list("code", flat=True)))
+    zones = sorted(priced | set(current.values_list("code", flat=True)))
     cells = {f"{zone}_{hour}": (zone, hour) for zone in zones for hour in hours}
     for name, (zone, hour) in cells.items():
         label, widget = f"{zone} from {figures.hour(hour)}", forms.TextInput({"size": 8, "inputmode": "decimal"})

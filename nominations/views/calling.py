@@ -25,6 +25,7 @@ from nominations.services import events
 from tariff import calendars
 from tariff.months import DAY, Month
 from tariff.rules import RuleSet
+from tariff.terms import Trigger
 
 
 def _nominated(request: Request, form: EventForm, rules: RuleSet, month: Month) -> dict[str, Any]:
@@ -39,7 +40,8 @@ def _nominated(request: Request, form: EventForm, rules: RuleSet, month: Month) 
         {box.data["value"]: box for box in form["zones"]} if "zones" in form.fields else {ALL_ZONES: "All zones"}
     )
     rows = {zone: [kws.get((zone, o, p)) for o in options for p in products] for zone in boxes}
-    thresholds = dict(Zone.objects.values_list("code", "temperature_threshold"))
+    by_heat = Trigger.TEMPERATURE in rules.events.triggers
+    thresholds = dict(Zone.objects.values_list("code", "temperature_threshold")) if by_heat else {}
     shown = [zone for zone, row in rows.items() if any(row) or zone == ALL_ZONES]
     return {
         "month": month,
