@@ -92,18 +92,19 @@ def attempt(act: Callable[[], T], by: Actor, scales: Scales, keep: Callable[[Eff
         changes = list(dict.fromkeys(summary.partition(corrections.REASON_MARK)[0] for summary in summaries))
         messages = Message.unscoped.filter(pk__gt=posted)
         told = list(Party.unscoped.filter(pk__in=messages.values("party")).order_by("name"))
-        effects = Effects(result, changes, doubts, told, stakes)
+        # The rehearsal may have worked out what had come due for others.
+        reader = by.user.party_id if by.user and not by.user.is_staff else None
+        effects = Effects(result, changes, doubts, told, [s for s in stakes if reader in (None, s.aggregator.pk)])
         reason = next(filter(None, (summary.partition(corrections.REASON_MARK)[2] for summary in summaries)), "")
         effects.kept = keep(effects)
         if effects.kept:
             scales.tell(_news(stakes, reason), reason, by)
             return effects
         transaction.set_rollback(True)
-    effects.stakes = [replace(stake, before=scales.worth(stake, by)) for stake in stakes]
+    effects.stakes = [replace(stake, before=scales.worth(stake, by)) for stake in effects.stakes]
     everyone = [*effects.told, *(stake.aggregator for stake in _news(effects.stakes, reason))]
     effects.told = list({party.pk: party for party in everyone}.values())
-    if by.user and not by.user.is_staff:  # the rehearsal may have worked out what had come due for others
-        effects.stakes = [stake for stake in effects.stakes if stake.aggregator.pk == by.user.party_id]
+    if by.user and not by.user.is_staff:
         own = {party.pk for party in told if party.is_customer and by.user.is_aggregator}
         effects.told = [party for party in effects.told if party.pk == by.user.party_id or party.pk in own]
     return effects
