@@ -1,6 +1,6 @@
 """A day's baseline and load, for a portfolio, a group or one SA."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from typing import Any, NamedTuple
@@ -102,8 +102,12 @@ def day_chart(
     event_hours: Sequence[int] = (),
     drop_kw: Decimal = Decimal(0),
     similar_days: Sequence[tuple[date, Series]] = (),
+    drops_wh: Mapping[int, int] | None = None,
 ) -> Chart:
-    """Sums the members in `rows`. In a group, one that lacks a baseline or a reading is left out of every line."""
+    """Sums the members in `rows`. In a group, one that lacks a baseline or a reading is left out of every line.
+
+    `drops_wh` takes the place of `drop_kw` where the hours differ.
+    """
     alone = len(rows) == 1
     has_baseline = np.broadcast_to(group.valid[:, None], group.present.shape) if alone else group.counted
 
@@ -115,8 +119,8 @@ def day_chart(
 
     plain, final = summed(group.unadjusted_wh, has_baseline), summed(group.final_wh, has_baseline)
     load = summed(group.load_wh, group.present if alone else group.counted)
-    during = [wh if h in event_hours else None for h, wh in enumerate(final)]
-    target = [None if wh is None else wh - int(drop_kw * 1000) for wh in during]
+    drops = dict.fromkeys(event_hours, int(drop_kw * 1000)) if drops_wh is None else drops_wh
+    target = [wh - drops[h] if wh is not None and h in drops else None for h, wh in enumerate(final)]
     adjusting = (group.adjusted[rows] != Adjusted.NOT_APPLIED) if rules.adjustment else np.zeros(len(rows), bool)
     faint = {"color": "#c3ccd3", "width": 1}
     behind = [_steps("Similar days", wh, faint, hoverinfo="skip", hovertemplate=None) for _, wh in similar_days]

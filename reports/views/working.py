@@ -26,11 +26,13 @@ from reports.models import StatementLine
 from reports.views.lookups import crumbs, visible_line
 from reports.views.statements import statement_context
 from reports.working import baselines_of, line_of, summary_of
-from tariff.baseline import working
+from tariff.baseline import Baselines, working
 from tariff.exact import rounded, scaled
+from tariff.history import Loads
 from tariff.months import Month
 from tariff.performance import Result
 from tariff.results import Call, Line
+from tariff.rules import RuleSet
 from tariff.settlement import delivered_wh
 
 
@@ -136,6 +138,37 @@ def event_page(
     return list_page(request, title, MemberTable, rows, empty="", template="reports/event.html", **context)
 
 
+def days_behind(
+    rules: RuleSet, group: Baselines, row: int, loads: Loads, sa_id: str, day: date, hours: range, user: User
+) -> dict[str, Any]:
+    """What reports/days_behind.html shows of one member, with its `working` and the loads of the days `used`."""
+    steps, own, at = working(rules, group, row, day), timeline.holds(user, sa_id), list(loads.sa_ids).index(sa_id)
+    if not own(day):
+        raise Http404
+    used = {d: similar_loads.series(loads, at, d) for d in steps.days_used if own(d) or not user.is_customer}
+    shown, valid = sorted({*steps.adjustment_hours, *hours}), [group.valid[row]] * 24
+    return {
+        "working": steps,
+        "used": list(used.items()),
+        "day": day,
+        "event_hours": hours,
+        "shown_hours": shown,
+        "days": [
+            (each, verdict, [used[each][h] for h in shown] if each in used else None)
+            for each, verdict in expected.days_shown(user, sa_id, steps.days)
+        ],
+        "summary": [
+            ("Baseline: the mean", _at(shown, group.unadjusted_wh[row], valid)),
+            (f"Adjusted: × {figures.places(steps.factor, 4)}", _at(shown, group.final_wh[row], valid)),
+        ],
+        "loads": _at(shown, group.load_wh[row], group.present[row]),
+    }
+
+
+def _at(hours: list[int], wh: Any, known: Any) -> list[int | None]:
+    return [int(wh[h]) if known[h] else None for h in hours]
+
+
 def sa_working(stored: StatementLine, day: date, sa_id: str, user: User) -> dict[str, Any]:
     """One member's event, with nothing of the rest of its group, so that its customer may see all of it."""
     statement, line = stored.statement, line_of(stored)
@@ -143,44 +176,23 @@ def sa_working(stored: StatementLine, day: date, sa_id: str, user: User) -> dict
     if (row := next((i for i, member in enumerate(line.nomination.members) if member.sa_id == sa_id), None)) is None:
         raise Http404
     member, group = line.nomination.members[row], baselines_of(stored, day)
-    steps, loads = working(rules, group, row, day), similar_loads.behind(statement, [sa_id], day, day)
-    own = timeline.holds(user, sa_id)
-    if not own(day):
-        raise Http404
-    used = {each: similar_loads.series(loads, 0, each) for each in steps.days_used if own(each) or not user.is_customer}
-    shown = sorted({*steps.adjustment_hours, *call.event.hours})
+    loads = similar_loads.behind(statement, [sa_id], day, day)
+    behind = days_behind(rules, group, row, loads, sa_id, day, call.event.hours, user)
     counted, delivered = group.counted[row], delivered_wh(rules, line.nomination, call, group)[row]
-
-    def at_hours(wh: Any, known: Any) -> list[int | None]:
-        return [int(wh[h]) if known[h] else None for h in shown]
-
-    valid, in_event = [group.valid[row]] * 24, [counted[h] and h in call.event.hours for h in range(24)]
+    in_event = [counted[h] and h in call.event.hours for h in range(24)]
     expected_wh, mean_wh = (
         int(member.expected_kw * 1000),
         Fraction(int(delivered[call.event.hours].sum()), len(call.event.hours)),
     )
     waiting = bool(group.awaited[row, call.event.hours].any())
-    return {
+    return behind | {
         "result": Result(expected_wh, 0 if waiting else expected_wh, int(rounded(mean_wh, 0)), 1, waiting),
         "member": member,
-        "day": day,
         "event": call.event,
         "as_of": statement.inputs_version,
-        "chart": day_chart(
-            "The SA's day", rules, group, [row], call.event.hours, member.expected_kw, list(used.items())
-        ),
-        "steps": explain.baseline_steps(rules, steps, member.day_of_adjustment),
-        "shown_hours": shown,
-        "days": [
-            (each, verdict, [used[each][h] for h in shown] if each in used else None)
-            for each, verdict in expected.days_shown(user, sa_id, steps.days)
-        ],
-        "summary": [
-            ("Baseline: the mean", at_hours(group.unadjusted_wh[row], valid)),
-            (f"Adjusted: × {figures.places(steps.factor, 4)}", at_hours(group.final_wh[row], valid)),
-        ],
-        "loads": at_hours(group.load_wh[row], group.present[row]),
-        "delivered": at_hours(delivered, in_event),
+        "chart": day_chart("The SA's day", rules, group, [row], call.event.hours, member.expected_kw, behind["used"]),
+        "steps": explain.baseline_steps(rules, behind["working"], member.day_of_adjustment),
+        "delivered": _at(behind["shown_hours"], delivered, in_event),
         "mean_delivered_wh": mean_wh,
         "incomplete": waiting,
     }
