@@ -46,7 +46,6 @@ urlpatterns = [
     path("events/other/", other_events.other_event_list, name="other-events"),
     path("events/other/new/", other_events.record, name="other-event-new"),
     path("events/other/upload/", other_events.upload, name="other-events-upload"),
-    path("events/other/<id:pk>/remove/", other_events.remove, name="other-event-remove"),
     path("events/other/overlaps/", other_events.overlaps, name="overlaps"),
     path("calendar/feed/", feed.feed_settings, name="feed-settings"),
     path("feeds/<str:token>.ics", feed.feed, name="feed"),

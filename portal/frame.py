@@ -12,6 +12,7 @@ from core import clock
 from core.models import Message, Role
 from nominations import event_days
 from portal.demo import controls
+from programs.roll import takes_part
 from tariff.months import pacific_date
 
 _REFERENCE = {"Calendar": "calendar", "Rule sets": "rule-sets", "Help and glossary": "help"}
@@ -49,6 +50,7 @@ _MENUS = {
             "Review queue": "review",
             "Nominations": "nominations",
             "Readings": "reading-imports",
+            "Other programs": "programs",
         },
         "Enrollment": {
             "Register": "register",
@@ -75,11 +77,11 @@ _OPEN_BY_DEFAULT = "Money"
 
 
 @cache
-def _links(role: str) -> list[tuple[str, list[tuple[str, str]]]]:
-    return [
-        (section, [(label, reverse(name)) for label, name in links.items()])
-        for section, links in _MENUS[Role(role)].items()
-    ]
+def _links(role: str, in_other_programs: bool) -> list[tuple[str, list[tuple[str, str]]]]:
+    menus = _MENUS[Role(role)]
+    if in_other_programs:
+        menus = menus | {"": menus[""] | {"Other programs": "programs"}}
+    return [(section, [(label, reverse(name)) for label, name in links.items()]) for section, links in menus.items()]
 
 
 class Frame:
@@ -98,7 +100,7 @@ class Frame:
 
     @cached_property
     def menu(self) -> list[tuple[str, list[tuple[str, str, bool]]]]:
-        path, sections = self.request.path, _links(self.request.user.role)
+        path, sections = self.request.path, _links(self.request.user.role, takes_part(self.request.user))
         above = [
             url for _, links in sections for _, url in links if path == url or (url != "/" and path.startswith(url))
         ]

@@ -19,7 +19,9 @@ from tariff.terms import Option
 
 def _site(sa_id: str, today: date, user: User | None) -> joining.Site:
     """With tomorrow's facts, since an approval holds from then, and with only what the user may see."""
-    days, held, members = (m.visible_to(user) if user else m.unscoped.all() for m in (MeterDay, Membership, Member))
+    days = MeterDay.visible_to(user) if user else MeterDay.unscoped.all()
+    held = Membership.visible_to(user) if user else Membership.unscoped.all()
+    members = Member.visible_to(user) if user else Member.unscoped.all()
     sa, month = ServiceAgreement.unscoped.get(pk=sa_id), Month.of(today)
     demands = monthly_demand_kw(
         days.filter(day__gte=joining.first_month(today).first_day, day__lt=month.first_day), sa_id

@@ -66,7 +66,7 @@ def _meter(sa_id: str, day: date) -> Meter:
 
 def _hours_called(day: date, sa_ids: Sequence[str]) -> dict[tuple[str, int], str]:
     """Each SA's hours in which DBP yields, and to which program."""
-    programs, found = rules_on(day).dbp.yields_to, {}
+    programs, found = rules_on(day).dbp.yields_to, dict[tuple[str, int], str]()
     others = list(OtherEvent.unscoped.filter(day=day, program__in=programs).order_by("pk"))
     for other, touched in touched_by(others, sa_ids):
         found |= {(sa_id, hour): other.label for sa_id in touched for hour in other.span.hours}

@@ -17,7 +17,7 @@ from enrollment.models.facts import ALWAYS
 from nominations.models import OtherEvent
 from programs.models import Election, Group
 from tariff.eligibility import codes_in
-from tariff.programs.rules import RUN, Program, editions
+from tariff.programs.rules import RUN, Program
 
 Dated = TypeVar("Dated", Election, Group)
 
@@ -122,7 +122,7 @@ class Roll:
 
     def called(self, event: OtherEvent) -> list[Participant]:
         """An OBMC row with no percent only marks an event day, and an operation calls only those with a plan."""
-        if event.program not in RUN or event.day < editions()[0].in_force_from:
+        if not event.is_run:
             return []
         touched = [each for each in self.on(event.program, event.day) if event.sa_id in (None, each.sa.pk)]
         return [each for each in touched if event.program != Program.OBMC or (event.percent and each.election)]

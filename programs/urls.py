@@ -1,1 +1,38 @@
-urlpatterns = []
+from django.urls import path
+
+from programs.views import bidding, calling, closing, electing, events, joining
+
+urlpatterns = [
+    path("programs/", events.event_list, name="programs"),
+    path("programs/call/<slug:program>/", calling.call, name="program-call"),
+    path("programs/events/<id:pk>/", events.event_page, name="program-event"),
+    path("programs/events/<id:pk>/extend/", calling.extend, name="program-extend"),
+    path("programs/events/<id:pk>/correct/", calling.correct, name="program-correct"),
+    path("programs/events/<id:pk>/reinstate/", calling.reinstate, name="program-reinstate"),
+    path("events/other/<id:pk>/remove/", calling.void, name="other-event-remove"),
+    path("programs/events/<id:pk>/sas/<str:sa_id>/", events.part_page, name="program-part"),
+    path("programs/events/<id:pk>/sas/<str:sa_id>/bid/", bidding.place, name="bid"),
+    path("programs/bids/<id:pk>/withdraw/", bidding.withdraw, name="bid-withdraw"),
+    path("programs/bids/<id:pk>/void/", bidding.void, name="bid-void"),
+    path("programs/bids/<id:pk>/reinstate/", bidding.reinstate, name="bid-reinstate"),
+    path("sas/<str:sa_id>/programs/", joining.sa_programs, name="sa-programs"),
+    path("sas/<str:sa_id>/programs/dbp/group/", joining.group, name="dbp-group"),
+    path("sas/<str:sa_id>/programs/obmc/days/", electing.leave_out, name="obmc-day"),
+    path("sas/<str:sa_id>/programs/obmc/end/", electing.end_plan, name="obmc-end"),
+    path("sas/<str:sa_id>/programs/<slug:program>/join/", joining.join, name="program-join"),
+    path("sas/<str:sa_id>/programs/<slug:program>/leave/", joining.leave, name="program-leave"),
+    path("sas/<str:sa_id>/programs/<slug:program>/options/", electing.elect, name="program-elect"),
+    path("sas/<str:sa_id>/programs/<slug:program>/correct/", electing.correct, name="election-correct"),
+    path("programs/elections/<id:pk>/void/", electing.void_election, name="election-void"),
+    path("programs/groups/<id:pk>/void/", electing.void_group, name="dbp-group-void"),
+    path("programs/days/<id:pk>/put-back/", electing.put_back, name="obmc-day-back"),
+    path("programs/applications/", joining.queue, name="applications"),
+    path("programs/applications/<id:pk>/approve/", joining.approve, name="application-approve"),
+    path("programs/applications/<id:pk>/reject/", joining.reject, name="application-reject"),
+    path("programs/applications/<id:pk>/withdraw/", joining.withdraw, name="application-withdraw"),
+    path("programs/applications/<id:pk>/void/", joining.void, name="application-void"),
+    path("programs/close/<month:month>/", closing.close, name="close-credits"),
+    path("programs/close/<month:month>/billing/", closing.billing, name="credits-billing"),
+    path("programs/credits/<id:pk>/", closing.credit_page, name="credit"),
+    path("programs/credits/<id:pk>/pdf/", closing.pdf, name="credit-pdf"),
+]

@@ -148,6 +148,15 @@ def confirm_page(request: Request, act: Callable[[], HttpResponse], **context: A
     return form_page(request, forms.Form(*posted(request)), lambda data: act(), **context)
 
 
+def rehearsed_page(request: Request, act: Callable[..., str], back: str, **context: Any) -> HttpResponse:
+    """For a change that asks nothing: its preview, and a button. `act` takes `by`, and says what it did."""
+    if request.method != "POST":
+        context["effects"] = rehearsed(request, lambda: act(by=request.actor))
+    return confirm_page(
+        request, lambda: done(request, act(by=request.actor), back), preview=True, cancel=back, **context
+    )
+
+
 def chosen_month(request: Request, default: Month) -> Month:
     """Pages link to the months on either side, and addresses hold only this century's."""
     month = chosen(request, "month", Month.parse, default)

@@ -14,7 +14,7 @@ from nominations.models.submissions import Member, Nomination, kw_field
 from tariff import terms
 from tariff.months import pacific, spoken
 from tariff.programs.outcomes import Span
-from tariff.programs.rules import Program
+from tariff.programs.rules import RUN, Program, editions
 
 OUTAGE = "OUTAGE"
 
@@ -185,6 +185,11 @@ class OtherEvent(Scoped):
     @property
     def label(self) -> str:
         return {OUTAGE: "Rotating outage", Program.PEAKCHOICE: Program.PEAKCHOICE.label}.get(self.program, self.program)
+
+    @property
+    def is_run(self) -> bool:
+        """Whether the portal runs its program, and has the rules of its day."""
+        return self.program in RUN and self.day >= editions()[0].in_force_from
 
     @property
     def span(self) -> Span:

@@ -1,17 +1,15 @@
-from functools import partial
 from typing import Any
 
 import django_filters
 import django_tables2 as tables
 from django.http import HttpResponse
 from django.http.response import HttpResponseBase
-from django.shortcuts import get_object_or_404
 from django.urls import reverse
 
 from core.tables.rows import Row
 from core.templatetags import figures
 from core.web.access import STAFF, Request, allow
-from core.web.forms import chosen_month, done, form_page, posted, void_page
+from core.web.forms import chosen_month, done, form_page, posted
 from core.web.lists import Search, Shown, day_column, list_page
 from core.web.uploads import upload_page
 from nominations import columns
@@ -22,7 +20,7 @@ from tariff.months import Month
 
 
 class OtherEventTable(tables.Table):
-    day = day_column("Date")
+    day = day_column("Date", linkify=lambda record: record.get_absolute_url() if record.is_run else None)
     start = tables.Column("From", order_by="start_minute")
     end = tables.Column("Until", order_by="end_minute")
     label = tables.Column("Program", order_by="program")
@@ -45,6 +43,7 @@ def other_event_list(request: Request) -> HttpResponseBase:
         ("Record one", "other-event-new"),
         ("Load a file", "other-events-upload"),
         ("Overlaps with CBP", "overlaps"),
+        ("Call DBP, OBMC or PeakChoice", "programs"),
     ]
     return list_page(
         request,
@@ -85,13 +84,6 @@ def upload(request: Request) -> HttpResponseBase:
         reverse("other-events"),
         title=title,
     )
-
-
-@allow(STAFF)
-def remove(request: Request, pk: int) -> HttpResponse:
-    other = get_object_or_404(OtherEvent.visible_to(request.user), pk=pk)
-    act, back = partial(other_events.remove, other), reverse("other-events")
-    return void_page(request, act, back, scripts_may_omit_reason=True, title=f"Void: {other}")
 
 
 class OverlapTable(tables.Table):

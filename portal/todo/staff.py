@@ -1,4 +1,5 @@
 from collections.abc import Iterator
+from itertools import groupby
 
 from django.db.models import Q
 from django.urls import reverse
@@ -13,6 +14,8 @@ from nominations.models import Event
 from nominations.services import proposing
 from portal.todo import checklist
 from portal.todo.item import Todo
+from programs.models import Application
+from programs.services import credits, due, elections
 from reports.models import Dispute, Statement
 from reports.results import Results
 from reports.services import ledger, moved
@@ -36,6 +39,7 @@ def for_staff(user: User, by: Actor, results: Results | None = None) -> Iterator
             )
             yield Todo(what, detail, "See delivery", notice.day.get_absolute_url())
     yield from _paying(user, by)
+    yield from _other_programs(user, by)
     yield from _setting_up(user)
     yield from _paperwork(user)
     if reports := FactReport.visible_to(user).filter(answered_at=None).count():
@@ -69,6 +73,22 @@ def _proposed(user: User, by: Actor) -> Iterator[Todo]:
         yield Todo(what, due, "See them", reverse("proposal"))
     elif proposal.unpriced:
         yield Todo(f"Load the day-ahead prices for {day(coming)}", due, "Upload", reverse("day-ahead-upload"))
+
+
+def _other_programs(user: User, by: Actor) -> Iterator[Todo]:
+    if waiting := Application.visible_to(user).filter(status=Application.Status.WAITING).count():
+        what = f"Review {counted(waiting, 'application')} for DBP, OBMC or PeakChoice"
+        yield Todo(what, "An approval holds from the next day.", "Open the queue", reverse("review"))
+    due.bring_up_to_date(by)
+    news = [each for each in credits.standings(by) if each.month.last_day < by.today and each.is_news]
+    for month, some in groupby(news, lambda each: each.month):
+        what = (
+            f"{'Revise' if all(each.issued for each in some) else 'Close'} the credits and penalties of {month.label}"
+        )
+        yield Todo(what, "From DBP, OBMC and PeakChoice.", "Open the month", reverse("close-credits", args=[month]))
+    for sa_id, second in elections.failed_twice(by).items():
+        what, detail = f"End the OBMC plan of SA {sa_id}", f"It failed for a second time in 12 months on {day(second)}."
+        yield Todo(what, detail, "Review", reverse("obmc-end", args=[sa_id]))
 
 
 def _paperwork(user: User) -> Iterator[Todo]:

@@ -20,6 +20,9 @@ from nominations.models import Member
 from nominations.services import proposing
 from portal import todo
 from portal.todo import checklist
+from programs.models import Credit
+from programs.services import credits
+from programs.views import answers
 from reports.charts.season import events_chart
 from reports.models import PublishedPart
 from reports.results import Results, months_of
@@ -133,11 +136,14 @@ def _cuts(request: Request) -> list[Cut]:
 def _earnings(request: Request) -> dict[str, Any]:
     published = PublishedPart.visible_to(request.user)
     parts = list(published.select_related("aggregator").order_by("-month", "aggregator__code"))
-    year = parts[0].month.year if parts else None
+    issued = credits.last_issued(Credit.visible_to(request.user).defer("working"))
+    amounts = [*((part.month, part.amount) for part in parts), *((each.month, each.total) for each in issued)]
+    year = max((month.year for month, _ in amounts), default=None)
     return {
         "parts": parts[:12],
         "year": year,
-        "earned": sum(part.amount for part in parts if part.month.year == year),
+        "credits": issued[:12],
+        "earned": sum(amount for month, amount in amounts if month.year == year),
         "revised": set(splitting.out_of_date(published).values_list("pk", flat=True)),
     }
 
@@ -170,6 +176,7 @@ def _customer(request: Request, results: Results) -> dict[str, Any]:
     sites = site_rows(results, user, last.event_day.day) if last and last.result else []
     return _earnings(request) | {
         "cuts": _cuts(request),
+        "ahead": answers.ahead(request),
         "todos": list(todo.for_customer(user)),
         "last": last,
         "sites": sites[:FEW],

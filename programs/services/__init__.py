@@ -1,0 +1,1 @@
+"""What changes the records of DBP, OBMC and PeakChoice."""

@@ -126,7 +126,7 @@ def file(
     application = Application.unscoped.create(
         sa=sa, customer=sa.customer, program=program, kind=kind, filed_on=by.today, **chosen or {}
     )
-    application.members.set(set(members) - {sa.pk})
+    application.members.set(ServiceAgreement.unscoped.filter(pk__in=members).exclude(pk=sa.pk))
     refuse_if(obstacles(application, roll := Roll(), by))
     said = (
         f"{_said(application)}. If approved today, it holds from {spoken(_effective_on(application, roll, by.today))}."
@@ -177,7 +177,8 @@ def _set_group(application: Application, roll: Roll, day: date, by: Actor) -> No
     lead, others = application.sa_id, sorted(sa.pk for sa in application.members.all())
     before, members = _leads(roll, lead, day), [lead, *others] if others else []
     name = before.name if before else f"Group {lead}"
-    Group.unscoped.create(name=name, lead_id=lead, first_day=day, application=application).members.set(members)
+    group = Group.unscoped.create(name=name, lead_id=lead, first_day=day, application=application)
+    group.members.set(ServiceAgreement.unscoped.filter(pk__in=members))
     for sa_id in members:
         set_enrollment(application, sa_id, day, by, joins=True)
     for sa in before.members.exclude(pk__in=members).filter(customer=application.customer) if before else ():

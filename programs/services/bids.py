@@ -25,7 +25,7 @@ from tariff.terms import Breach
 def event_breaches(event: OtherEvent) -> Iterator[Breach]:
     """An event that was only recorded has not been held to its program's rules."""
     rules = rules_on(event.day)
-    return (dbp if event.program == Program.DBP else peakchoice).event_breaches(rules, event.span)  # type: ignore[no-any-return]
+    return (dbp if event.program == Program.DBP else peakchoice).event_breaches(rules, event.span)
 
 
 def why_closed(event: OtherEvent, now: datetime) -> str:

@@ -42,11 +42,16 @@ def _tell(sa: ServiceAgreement, action: str, said: str, by: Actor, reason: str =
     return said
 
 
-def current(sa_id: str, program: str, roll: Roll, by: Actor) -> Election:
+def on_record(sa_id: str, program: str, roll: Roll, by: Actor) -> Election | None:
     """The one that holds or, for a plan whose lapse was voided, the last that did."""
     who, known = _enrolled(sa_id, program, roll, by), roll.elections[sa_id, program]
-    lapsed = known and known[-1].last_day <= by.today and roll.election(sa_id, program, known[-1].last_day)
-    if not (election := who.election or lapsed):
+    if who.election or not known or by.today < known[-1].last_day:
+        return who.election
+    return roll.election(sa_id, program, known[-1].last_day)
+
+
+def current(sa_id: str, program: str, roll: Roll, by: Actor) -> Election:
+    if not (election := on_record(sa_id, program, roll, by)):
         raise Refusal(
             f"SA {sa_id} has no {'plan' if program == Program.OBMC else 'election'} on record. Apply with one."
         )

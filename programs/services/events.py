@@ -1,9 +1,9 @@
 """Calls, extends, corrects and voids the other programs' events, and tells their participants."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from copy import copy
-from datetime import timedelta
+from datetime import datetime, timedelta
 from decimal import Decimal
 
 from core import audit, corrections, inputs, mail
@@ -55,28 +55,28 @@ def _save(event: OtherEvent, by: Actor) -> None:
     inputs.changed(*inputs.reach_of_loads(event.day, event.day))
 
 
-def _what_to_do(part: results.Part) -> str:
+def _what_to_do(part: results.Part, now: datetime) -> str:
     event, who, rules = part.event, part.participant, rules_on(part.event.day)
+    if event.voided_at or event.span.end <= now:
+        return ""
     if event.program == Program.DBP:
         times = dbp.timetable(rules, event.day)
         window = f"from {moment(times.opens)} until {hour(times.closes.hour)}"
-        return f"{who} may bid {window}, for {money(rules.dbp.usd_per_kwh)} a kWh."
+        return f"{who} may bid {window}, for {money(rules.dbp.usd_per_kwh)} a kWh." * (now < times.closes)
     if event.program == Program.PEAKCHOICE:
-        return f"{who} is paid only if you confirm before the event starts."
+        return f"{who} is paid only if you confirm before the event starts." * (now < event.span.start)
     if not part.baselines.valid.any():
         return f"{who} has no baseline yet. Cut its circuit by {event.percent}%."
-    levels = "; ".join(f"{number(level, 0)} kW in the hour from {hour(at)}" for at, _, level in part.levels)
+    levels = "; ".join(f"{number((level or 0) // 1)} kW in the hour from {hour(at)}" for at, _, level in part.levels)
     moves = " The day-of adjustment can still move that." * bool(who.election and who.election.day_of_adjustment)
     return f"{who}: keep the circuit at or under {levels}.{moves}"
 
 
-def _tell(
-    event: OtherEvent, subject: str, said: str, by: Actor, more: Callable[[results.Part], str] | None = None
-) -> None:
+def _tell(event: OtherEvent, subject: str, said: str, by: Actor) -> None:
     """One notice for each customer. What has not gone out yet is out of date, and is held back."""
     lines, topic = defaultdict(list), f"program-event-{event.pk}"
     for part in results.parts([event], by.now):
-        lines[part.participant.sa.customer_id].append(more(part) if more and by.now < event.span.end else "")
+        lines[part.participant.sa.customer_id].append(_what_to_do(part, by.now))
     mail.withdraw([topic], "A later notice took its place.")
     expires_at = event.span.end if by.now < event.span.end else None
     for customer in Customer.unscoped.filter(pk__in=lines).order_by("pk"):
@@ -90,7 +90,7 @@ def _announce(event: OtherEvent, by: Actor) -> None:
     if not called:
         corrections.doubt(f"It calls nobody: no SA takes part in {event.label} that day.")
     audit.record(by, "Other program called", f"{event.described}, for {counted(len(called), 'participant')}.{limit}")
-    _tell(event, event.described, f"{event.described}.{limit}", by, _what_to_do)
+    _tell(event, event.described, f"{event.described}.{limit}", by)
 
 
 def _check_notice(event: OtherEvent, by: Actor) -> None:
@@ -176,7 +176,7 @@ def extend(event: OtherEvent, end_minute: int, by: Actor) -> str:
     first, *later = _run_until(event, obmc.spans(event.span.start, end), by)
     said = f"The {was} now runs until {moment(end)}."
     audit.record(by, "Operation extended", said)
-    _tell(first, f"Extended: {first.described}", said, by, _what_to_do)
+    _tell(first, f"Extended: {first.described}", said, by)
     for each in later:
         _announce(each, by)
     return said
@@ -200,7 +200,7 @@ def correct(event: OtherEvent, reason: str, by: Actor, **values: object) -> str:
     limit = f" Its limit is {'none' if event.limit_kw is None else f'{number(event.limit_kw / 1000)} MW'}."
     said = f"The {was.described} is corrected: {event.described}.{limit * (event.limit_kw != was.limit_kw)}"
     audit.record(by, "Other event corrected", text := corrections.with_reason(said, reason))
-    _tell(event, f"Corrected: {event.described}", text, by, _what_to_do if event.percent else None)
+    _tell(event, f"Corrected: {event.described}", text, by)
     return said
 
 
@@ -226,5 +226,5 @@ def reinstate(event: OtherEvent, reason: str, by: Actor) -> str:
     _save(event, by)
     said = f"The {event.described} holds again."
     audit.record(by, "Other event reinstated", text := corrections.with_reason(said, reason))
-    _tell(event, f"Reinstated: {event.described}", text, by, _what_to_do)
+    _tell(event, f"Reinstated: {event.described}", text, by)
     return said

@@ -40,9 +40,7 @@ def stakes(since: int, by: Actor) -> list[Stake]:
     days = OtherEvent.on_record.filter(program__in=RUN, day__lte=by.today).values_list("day", flat=True)
     for month in sorted(month for month in set(map(Month.of, days)) if inputs.reached(month, since)):
         standings = credits.standings(by, [month])
-        found += [
-            Stake(each.customer, month, None, each.total, each.issued and each.issued.total) for each in standings
-        ]  # type: ignore[arg-type]
+        found += [Stake(s.customer, month, None, s.total, s.issued.total if s.issued else None) for s in standings]
         gone = _might_have_had_results(month, by) - {each.customer.pk for each in standings}
         found += [
             Stake(each, month, None, Decimal(0), None) for each in Customer.unscoped.filter(pk__in=gone).order_by("pk")
