@@ -12,6 +12,8 @@ Scope = ApiToken.Scope
 def scopes_for(user: User) -> list[Scope]:
     if user.is_staff:
         return [Scope.READ, Scope.EVENTS, Scope.READINGS]
+    if user.is_customer:
+        return [Scope.READ, Scope.BIDS]
     return [Scope.READ, Scope.NOTICES, Scope.NOMINATIONS, Scope.EVENTS] if user.is_manager else [Scope.READ]
 
 

@@ -13,6 +13,7 @@ class ApiToken(Scoped):
         NOMINATIONS = "nominations", "Submit nominations"
         EVENTS = "events", "Acknowledge or call events"
         READINGS = "readings", "Load readings"
+        BIDS = "bids", "Bid in DBP, or confirm in PeakChoice"
 
     aggregator_path = customer_path = "user__party"
 

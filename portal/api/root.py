@@ -11,7 +11,7 @@ from ninja.errors import HttpError, ValidationError
 
 from core.errors import Refusal
 from core.web.access import public
-from portal.api import enrollment, nominations, readings, reports
+from portal.api import enrollment, nominations, programs, readings, reports
 from portal.api.reference import Reference
 from tariff.rulebook import NoRuleSet
 
@@ -22,7 +22,7 @@ api = NinjaAPI(
     docs=Reference(),
     description="Make a token on your account page, and send it as `Authorization: Bearer TOKEN`.",
 )
-for module in (enrollment, nominations, readings, reports):
+for module in (enrollment, nominations, readings, reports, programs):
     api.add_router("", module.router)
 
 

@@ -75,4 +75,4 @@ def test_schemathesis_finds_no_server_error(tmp_path, new_database, who):
             [*command, "--header", f"Authorization: Bearer {token}"], cwd=tmp_path, capture_output=True, text=True
         )
         assert found.returncode == 0, found.stdout + found.stderr + portal.server.output()
-        assert "Tested: 17" in found.stdout
+        assert "Tested: 25" in found.stdout
