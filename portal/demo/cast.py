@@ -1,7 +1,7 @@
 """The invented aggregators, customers and sites. Everything follows from the seed."""
 
 import random
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -10,6 +10,7 @@ from django.conf import settings
 SEED = 1075
 PASSWORD = "demo"
 MANAGER, RIVAL, CUSTOMER, UTILITY = (f"{name}@example.com" for name in ("aggregator", "rival", "customer", "utility"))
+BIDDER = "bidder@example.com"
 AGGREGATORS = {"ALDER": "Alder Example Energy", "BIRCH": "Birch Example Response", "CEDAR": "Cedar Example Grid"}
 THE_UTILITY = {
     "name": "Example Utility",
@@ -114,10 +115,24 @@ def sites() -> list[Site]:
     return found
 
 
+@cache
+def other_sites() -> dict[str, Site]:
+    """One customer's, with no aggregator, by the program that each joins."""
+    found = {}
+    for number, (code, kind, name) in enumerate(
+        [("DBP", "cold storage", "Freezer"), ("OBMC", "plant", "Cannery"), ("PEAKCHOICE", "office", "Head Office")]
+    ):
+        facts = sites()[0].facts | {"customer": "Foothill Example Foods", "contact_email": BIDDER, "other_program": ""}
+        facts |= {"site_name": f"Foothill {name}", "meter_number": f"M700000{number}", "rate_schedule": _RATES[kind]}
+        site = behaviour(f"050000000{number}", kind, **facts)
+        found[code] = replace(site, follows_through=1.05)
+    return found
+
+
 def site_of(sa_id: str) -> Site:
     return _by_number().get(sa_id) or behaviour(sa_id)
 
 
 @cache
 def _by_number() -> dict[str, Site]:
-    return {site.sa_id: site for site in sites()}
+    return {site.sa_id: site for site in (*sites(), *other_sites().values())}

@@ -20,19 +20,22 @@ ACCOUNTS = (
     (cast.CUSTOMER, "Customer", "Has four sites with that aggregator."),
     (cast.UTILITY, "Utility", "Approves SAs, calls events, loads readings and settles."),
     (cast.RIVAL, "Rival", "Another aggregator, which sees nothing of the first."),
+    (cast.BIDDER, "Bidder", "A customer with no aggregator, and a site in each of DBP, OBMC and PeakChoice."),
 )
-MORNING = 9
+MORNING, AFTERNOON = 9, 13
 
 
 def accounts() -> list[tuple[str, str, str]]:
-    return [account for account in ACCOUNTS if settings.DEMO != "empty" or account[0] == cast.UTILITY]
+    known = [account for account in ACCOUNTS if account[0] != cast.BIDDER or not cast.is_elect()]
+    return [account for account in known if settings.DEMO != "empty" or account[0] == cast.UTILITY]
 
 
 def stops(now: datetime) -> dict[str, tuple[str, datetime]]:
-    """Each is a morning. The deadline's is its last day, when nominations are still taken."""
+    """Bids are taken in the afternoon. The deadline's stop is its last morning, when nominations are still taken."""
     book, tomorrow = rulebook(), pacific_date(now) + DAY
     month = deadlines.next_month_to_nominate(book, pacific(tomorrow))
-    return {
+    afternoon = pacific(tomorrow - DAY, AFTERNOON)
+    return ({"afternoon": ("To 13:00", afternoon)} if now < afternoon else {}) | {
         "day": ("A day", pacific(tomorrow, MORNING)),
         "deadline": ("To the deadline", pacific(deadlines.nominations_due(book.for_month(month), month), MORNING)),
         "month": ("Past the month's end", pacific((Month.of(pacific_date(now)) + 1).first_day, MORNING)),
@@ -47,7 +50,7 @@ def banner(now: datetime) -> dict[str, Any]:
 def move(stop: str, shown: int, by: Actor) -> datetime:
     """`shown` is the time on the visitor's page, so that a double click moves the clock once."""
     now = DemoClock.objects.get().now
-    if int(now.timestamp()) != shown:
+    if int(now.timestamp()) != shown or stop not in stops(now):
         return now
     then = stops(now)[stop][1]
     if settings.DEMO == "empty":

@@ -23,7 +23,7 @@ from metering.services import importing
 from nominations.models import Event
 from nominations.services import drafts
 from nominations.workspace import Workspace
-from portal.demo import cast, loads, market, program
+from portal.demo import cast, loads, market, others, program
 from reports.services import issuing, settling, splitting
 from tariff import terms
 from tariff.months import DAY, Month, pacific, pacific_date
@@ -58,6 +58,8 @@ def fill(progress: Progress, *, empty: bool) -> None:
             (cast.RIVAL, Role.MANAGER, aggregators["BIRCH"]),
             (cast.CUSTOMER, Role.CUSTOMER, Customer.unscoped.get(email=cast.CUSTOMER)),
         ]
+        if not cast.is_elect():
+            users.append((cast.BIDDER, Role.CUSTOMER, Customer.unscoped.get(email=cast.BIDDER)))
     for email, role, party in users:
         accounts.create_user(email, None, role, party, program.utility(today if empty else first_day))
     User.unscoped.update(password=make_password(cast.PASSWORD))
@@ -87,7 +89,8 @@ def _sign(notices: Sequence[Notice], day: date) -> None:
 
 def _enroll(day: date) -> None:
     by = program.utility(day)
-    register.load_register(Source.of_bytes("register.csv", register_csv(cast.sites())), by)
+    registered = [*cast.sites(), *(() if cast.is_elect() else cast.other_sites().values())]
+    register.load_register(Source.of_bytes("register.csv", register_csv(registered)), by)
     signing_agreements.set_utility(cast.THE_UTILITY, by)
     suppliers.set_contact("Example Direct Power", by, contact_name="Settlements desk", email="lists.direct@example.com")
     Zone.objects.filter(pk__in={site.facts["load_zone"] for site in cast.sites()}).update(temperature_threshold=95)
@@ -154,6 +157,8 @@ def _leave_work(today: date) -> None:
     drafts.copy_from(workspace, workspace.previous, drafts.Page("demo", 0), by)
     if cast.is_elect():
         program.load_day_ahead_prices(today + DAY)
-    elif not Event.unscoped.filter(day=today).exists():
+        return
+    others.call_dbp(today)
+    if not Event.unscoped.filter(day=today).exists():
         program.call_events(today, terms.Option.DAY_AHEAD, program.utility(today - DAY, 14), visitor_acknowledges=True)
         program.call_events(today, terms.Option.DAY_OF, program.utility(today, 8), visitor_acknowledges=True)

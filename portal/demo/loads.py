@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from metering.clocks import DAY_MINUTES, clock_of, day_bounds
 from metering.exports import stamp
-from nominations.models import Event, Member
+from nominations.models import Event, Member, OtherEvent
 from portal.demo import cast
+from programs.models import Bid
 from tariff.calendars import is_weekend
 from tariff.months import DAY
 
@@ -49,6 +50,12 @@ def _events(first_day: date, last_day: date) -> dict[tuple[str, date], list[tupl
     hours = defaultdict(list)
     for sa_id, day, start, end in called.values_list("sa", f"{path}day", f"{path}start_hour", f"{path}end_hour"):
         hours[sa_id, day].append((start, end))
+    others = OtherEvent.unscoped.filter(day__range=(first_day, last_day))
+    cutting = [(bid.sa_id, bid.event) for bid in Bid.unscoped.filter(event__in=others, withdrawn_at=None)]
+    cutting += [(cast.other_sites()["OBMC"].sa_id, event) for event in others.exclude(percent=None)]
+    for sa_id, event in cutting:
+        if not hours.get((sa_id, event.day)):
+            hours[sa_id, event.day].append((event.span.hours.start, event.span.hours.stop))
     return hours
 
 

@@ -17,7 +17,7 @@ from metering.services import importing, prices
 from nominations.models import Event
 from nominations.services import deadline, drafts, event_notices, events, proposing, submitting
 from nominations.workspace import Workspace
-from portal.demo import cast, loads, market
+from portal.demo import cast, loads, market, others
 from reports.models import LedgerEntry
 from reports.services import issuing, ledger, settling
 from tariff import calendars, deadlines, terms
@@ -165,6 +165,8 @@ def live(start: datetime, end: datetime, *, visitor_acts: bool) -> Iterator[date
         for act in (_settle, _nominate, _call_day_of, _call_day_ahead):
             with suppress(Refusal):  # a visitor may have got there first
                 act(day, visitor_acts)
+        with suppress(Refusal):
+            others.live(day, customer_acts=not visitor_acts and day < pacific_date(end))
         yield day
 
 

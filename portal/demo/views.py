@@ -52,7 +52,7 @@ def sign_in(request: Request) -> HttpResponse:
 @demo_only
 @require_POST
 def move_clock(request: Request) -> HttpResponse:
-    if (stop := request.POST.get("stop", "")) not in controls.stops(request.now):
+    if (stop := request.POST.get("stop", "")) not in {"afternoon", *controls.stops(request.now)}:
         raise Http404
     now = controls.move(stop, whole_number(request.POST.get("shown")), request.actor)
     messages.info(
