@@ -22,8 +22,20 @@ ALDERS_MONEY = ["2,491.10", "2491.10", "1,711.10", "1711.10"]
 SECRETS = {
     "rival": ["Alder", "ALDER", "Acme", PLANT, PUMP, "Private words", "manager@example", *ALDERS_MONEY],
     "former": ["Alder", "ALDER", PLANT, PUMP, MILL, "Private words", "100.000", "440", "E-20", *ALDERS_MONEY],
-    "neighbour": ["Alder", "ALDER", "Acme", PLANT, PUMP, "Private words", "855.55", "1,444.80", *ALDERS_MONEY],
-    "owner": ["Birch", PUMP, MILL, "Oak", "PGF1 day-of", *ALDERS_MONEY],
+    "neighbour": [
+        "Alder",
+        "ALDER",
+        "Acme",
+        PLANT,
+        PUMP,
+        "Private words",
+        "0100000011",
+        "0100000013",
+        "855.55",
+        "1,444.80",
+        *ALDERS_MONEY,
+    ],
+    "owner": ["Birch", PUMP, MILL, "0100000012", "Pine", "Oak", "PGF1 day-of", *ALDERS_MONEY],
     "manager": ["Birch", "BIRCH", "Cedar", MILL, "Pine", "1,444.80", "1444.80", "contact.acme"],
     "viewer": ["Birch", "BIRCH", "Cedar", MILL, "Pine", "1,444.80", "1444.80", "contact.acme"],
 }

@@ -12,13 +12,17 @@ from django.db import IntegrityError, connection
 from core import audit, locks
 from core.actor import Actor
 from core.errors import Refusal
+from core.models import Mail
 from enrollment.models import Membership, Notice
 from enrollment.services import review
 from nominations.models import Submission
 from nominations.services import deadline, submitting
 from nominations.workspace import Workspace
+from programs.models import Bid
+from programs.services import bids
 from reports.models import Statement
 from reports.services import issuing, settling
+from tests.support import programs
 from tests.support.scenes import lived, metered
 from tests.support.world import JULY, MILL, SHED, STORE, at
 
@@ -94,3 +98,18 @@ def issues(locked):
         settling.refresh(aggregator, JULY, world.by)
     outcomes = _race(locked, *[partial(issuing.issue, JULY, world.by)] * 2)
     return outcomes, [Statement.unscoped.count(), world.alder.ledger.count()]
+
+
+def two_bids(locked):
+    """The limit has room for one, and the results are then asked for twice at once."""
+    world = metered()
+    programs.register(world)
+    event = programs.call(world, limit_kw=Decimal(300))
+    world.travel("2015-06-10 13:00")
+    outcomes = _race(locked, *(partial(programs.bid, world, event, sa) for sa in (programs.FREEZER, programs.KILN)))
+    world.travel("2015-06-10 16:00")
+    outcomes += _race(locked, *[partial(bids.post_results, world.by)] * 2)
+    told = Mail.unscoped.filter(
+        subject__startswith="Your bid is", to__in=["owner@example.com", "neighbour@example.com"]
+    )
+    return outcomes, [[each.status for each in Bid.unscoped.order_by("pk")], told.count()]

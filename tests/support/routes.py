@@ -33,12 +33,14 @@ from reports.models import CollectionStep
 from reports.services import disputes, ledger, splitting
 from tariff.months import Month
 from tariff.rulebook import filed
+from tests.support import programs
 from tests.support.world import BARN, EVENT_DAY, JULY, PLANT, SHED, STORE, Visitor
 
 SEPTEMBER = Month(2015, 9)
 PEOPLE = ("stranger", "staff", "manager", "viewer", "rival", "former", "owner", "neighbour")
 
 STAFF, OWNER = {"staff"}, {"owner"}
+CUSTOMERS = OWNER | {"neighbour"}
 MANAGER, ALDER = {"manager"}, {"manager", "viewer"}
 MANAGERS = {"manager", "rival", "former"}
 AGGREGATORS = MANAGERS | ALDER
@@ -189,6 +191,27 @@ ROUTES = {
     "vtn": (NOBODY, ["OadrPoll"]),
     "vtn-by-secret": (NOBODY, ["no-secret", "OadrPoll"]),
     "set-cap": (STAFF, _MONTH),
+    "programs": (STAFF | CUSTOMERS, []),
+    "applications": (STAFF, []),
+    "program-call": (STAFF, ["dbp"]),
+    # Pine's kiln is called by the same DBP event as Acme's freezer.
+    "program-event": (STAFF | CUSTOMERS, None),
+    **dict.fromkeys(
+        ["program-extend", "program-correct", "program-reinstate", "bid-void", "bid-reinstate"], (STAFF, None)
+    ),
+    **dict.fromkeys(["application-approve", "application-reject", "application-void"], (STAFF, None)),
+    **dict.fromkeys(["election-void", "dbp-group-void"], (STAFF, None)),
+    **dict.fromkeys(["bid", "bid-withdraw"], (OWNER, None)),
+    **dict.fromkeys(
+        ["program-part", "application-withdraw", "obmc-day-back", "credit", "credit-pdf"], (STAFF | OWNER, None)
+    ),
+    "sa-programs": (HOLDERS | {"former"}, _SA),
+    "dbp-group": (STAFF | OWNER, [programs.FREEZER]),
+    **dict.fromkeys(["program-join", "program-leave", "program-elect"], (STAFF | OWNER, [programs.CIRCUIT, "obmc"])),
+    "election-correct": (STAFF, [programs.OFFICE, "peakchoice"]),
+    "obmc-day": (STAFF | OWNER, [programs.CIRCUIT]),
+    "obmc-end": (STAFF, [programs.CIRCUIT]),
+    **dict.fromkeys(["close-credits", "credits-billing"], (STAFF, [JULY])),
     "close-month": (STAFF, [JULY]),
     "ledger-record": (STAFF, ["ALDER", "payment"]),
     **dict.fromkeys(["aggregator", "ledger"], (STAFF | ALDER, _ALDER)),
@@ -240,6 +263,19 @@ OPERATIONS = {
     ("GET", "baselines/<sa_id>/<day>"): (HOLDERS, f"/baselines/{STORE}/2015-07-15"),
     ("GET", "statements"): (STAFF | AGGREGATORS, "/statements"),
     ("GET", "statements/<aggregator>/<month>"): (STAFF | ALDER, "/statements/ALDER/2015-07"),
+    ("GET", "programs/events"): (STAFF | CUSTOMERS, "/programs/events"),
+    ("POST", "programs/events"): (STAFF, "/programs/events"),
+    ("GET", "programs/events/<event_id>/participants"): (STAFF | CUSTOMERS, "/programs/events/{dbp}/participants"),
+    **{
+        (method, "programs/events/<event_id>/bids/<sa_id>"): (
+            OWNER,
+            f"/programs/events/{{dbp}}/bids/{programs.FREEZER}",
+        )
+        for method in ("PUT", "DELETE")
+    },
+    ("GET", "programs/results/<month>"): (STAFF | CUSTOMERS, "/programs/results/2015-07"),
+    ("GET", "programs/credits/<month>"): (STAFF | CUSTOMERS, "/programs/credits/2015-07"),
+    ("GET", "sas/<sa_id>/programs"): (HOLDERS, f"/sas/{STORE}/programs"),
 }
 
 
@@ -375,12 +411,12 @@ def furnish(world, text="Private words"):
         "revoke-invitation": [Invitation.unscoped.get(email="new@example.com").pk],
         "revoke-token": [ApiToken.unscoped.get().pk],
     }
-    arguments |= _paperwork(world, text)
+    arguments |= _paperwork(world, text) | programs.furnish(world, text)
     device, revoked = (devices.save(world.alder, text[:90] + end, [STORE], "", by)[0] for end in ("", " too"))
     devices.revoke(revoked, text, by)
     Award.unscoped.create(day=EVENT_DAY, start_hour=14, end_hour=16, zone="PGF1")
     arguments |= dict.fromkeys(["device", "device-edit", "device-renew", "device-revoke"], (device.pk,))
     arguments["device-restore"] = [revoked.pk]
-    world.ids = {"event": event.pk, "job": job.pk}
+    world.ids = {"event": event.pk, "job": job.pk, "dbp": arguments["program-event"][0]}
     paths = {name: reverse(name, args=arguments[name] if args is None else args) for name, (_, args) in ROUTES.items()}
     return paths | {name: f"{paths[name]}?{world.supplier_query}" for name in ("supplier-contact", "supplier-send")}

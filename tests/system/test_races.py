@@ -14,6 +14,7 @@ STOPPED = "stopped by the database"
         ("cap", ["done", "refused"], 100),
         ("at_the_deadline", ["done", "done", "done", "refused"], [[100, 110], [True, True]]),
         ("issues", ["done", "done"], [2, 1]),
+        ("two_bids", ["done"] * 4, [["Accepted", "Rejected"], 2]),
     ],
 )
 def test_rivals_take_turns(tmp_path, new_database, race, outcomes, stored):
