@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from core import corrections
+from core import corrections, inputs
 from core.actor import Actor
 from core.errors import Problem, Refusal
 from core.locks import in_turn
@@ -143,6 +143,7 @@ def set_closed_on(sa: ServiceAgreement, closed_on: date | None, reason: str, by:
     action = "Service closed" if not sa.closed_on else "Closing corrected" if closed_on else "Closing voided"
     said = f"The service of SA {sa.pk} {f'closes on {spoken(closed_on)}' if closed_on else 'has not closed'}."
     ServiceAgreement.unscoped.filter(pk=sa.pk).update(closed_on=closed_on)
+    inputs.changed(min(filter(None, [closed_on, sa.closed_on])), aggregators=())  # for the other programs
     corrections.announce(by, action, said, reason, sa.get_absolute_url(), customer=sa.customer)
     memberships.work_out([sa.pk], by)
     return said

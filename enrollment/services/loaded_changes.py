@@ -6,7 +6,7 @@ from dataclasses import replace
 from datetime import date
 from typing import Any
 
-from core import corrections
+from core import corrections, inputs
 from core.actor import Actor
 from core.errors import Problem
 from core.rulebook import rulebook
@@ -40,6 +40,7 @@ def load_closing(
         return
     sa.closed_on = day
     sa.save(update_fields=["closed_on"])
+    inputs.changed(day, aggregators=())  # for the other programs
     memberships.work_out([sa.pk])
     loaded.changes.append(f"The service of SA {sa.pk} closes on {spoken(day)}.")
 
