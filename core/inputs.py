@@ -1,6 +1,7 @@
 """A version number for everything that a settlement depends on, by which what was worked out knows it is stale."""
 
-from collections.abc import Callable, Iterable
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Mapping
 from datetime import date
 from typing import NamedTuple, TypeVar, cast
 
@@ -13,15 +14,19 @@ from tariff.months import DAY, Month
 
 T = TypeVar("T")
 REMEMBERED_SECONDS = 60 * 24 * 3600
-_SHAPE = 1  # pickles outlive an upgrade, so this goes up whenever a class that is remembered changes
+_SHAPE = 2  # pickles outlive an upgrade, so this goes up whenever a class that is remembered changes
 
 
 class Reach(NamedTuple):
-    """What something rests on: the settlement of these days, for one aggregator or for all."""
+    """What something rests on: the settlement of these days, for one aggregator or for all.
+
+    It reads no load of a day after `loads_through`.
+    """
 
     first_day: date = date.min
     last_day: date = date.max
     aggregator: int | None = None
+    loads_through: date = date.max
 
     @classmethod
     def of(cls, month: Month, aggregator: int | None = None) -> "Reach":
@@ -31,11 +36,14 @@ class Reach(NamedTuple):
         found = InputChange.objects.filter(
             version__gt=since, first_day__lte=self.last_day, last_day__gte=self.first_day
         )
+        if self.loads_through < self.last_day:
+            found = found.exclude(of_loads=True, first_day__gt=self.loads_through)
         own = Q(aggregators=None) | Q(aggregators__contains=f" {self.aggregator} ")
         return found if self.aggregator is None else found.filter(own)
 
 
 EVERYTHING = Reach()
+ALL_BUT_LOADS = Reach(loads_through=date.min)
 
 
 def version() -> int:
@@ -56,6 +64,21 @@ def changed(
     ).version
 
 
+def loads_changed(days: Mapping[int | None, tuple[date, date]]) -> None:
+    """Takes the first and last day of the readings that changed, by aggregator. None is for SAs that never had one."""
+    alike = defaultdict(set)
+    for aggregator, span in days.items():
+        alike[span].add(aggregator)
+    for span, whose in sorted(alike.items()):
+        changed(*reach_of_loads(*span), aggregators=filter(None, whose), of_loads=True)
+
+
+def take_versions(count: int) -> range:
+    """Versions that put things in order, and themselves reach nothing."""
+    last = Counter.advance("inputs", count)
+    return range(last - count + 1, last + 1)
+
+
 def reach_of_loads(first_day: date, last_day: date) -> tuple[date, date]:
     """A day's loads and interruptions reach every baseline that looks back on it."""
     return first_day, last_day + max(rules.baseline.lookback_days for rules in rulebook().rule_sets) * DAY
@@ -67,12 +90,25 @@ def reached(month: Month, since: int, through: int | None = None) -> bool:
     return (changes if through is None else changes.filter(version__lte=through)).exists()
 
 
-def last_to_reach(months: Iterable[Month], since: int) -> dict[Month, int]:
-    """For each month, the last version after `since` that can have reached it, or 0."""
-    changes = list(InputChange.objects.filter(version__gt=since).values_list("version", "first_day", "last_day"))
+def changes_to(since: Mapping[Month, int]) -> dict[Month, list[InputChange]]:
+    """For each month, the changes after its version that touch its days. `InputChange.reaches` says whose they are."""
+    touching = Q(pk__in=())
+    for month, seen in since.items():
+        touching |= Q(version__gt=seen, first_day__lte=month.last_day, last_day__gte=month.first_day)
+    changes = list(InputChange.objects.filter(touching))
     return {
-        month: max((v for v, first, last in changes if first <= month.last_day and month.first_day <= last), default=0)
-        for month in months
+        month: [change for change in changes if change.version > seen and change.touches(month)]
+        for month, seen in since.items()
+    }
+
+
+def last_to_reach(
+    months: Iterable[Month], since: int, aggregator: int | None = None, event_days: Collection[date] | None = None
+) -> dict[Month, int]:
+    """For each month, the last version after `since` that can have reached it, or 0."""
+    return {
+        month: max((change.version for change in changes if change.reaches(month, aggregator, event_days)), default=0)
+        for month, changes in changes_to(dict.fromkeys(months, since)).items()
     }
 
 

@@ -5,7 +5,7 @@ day by day.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import date, datetime
 from functools import reduce
 from itertools import compress
@@ -13,10 +13,10 @@ from operator import itemgetter
 from typing import Any
 
 import numpy as np
-from django.db.models import CharField, Max, Q, QuerySet
+from django.db.models import CharField, Exists, Max, OuterRef, Q, QuerySet
 from django.db.models.functions import Cast
 
-from core import bulk
+from core import bulk, inputs
 from metering import packing
 from metering.clocks import DAY_MINUTES, clock_of, day_bounds
 from metering.days import PackedDay, unpack_day
@@ -27,16 +27,31 @@ from tariff.history import Loads
 from tariff.months import DAY
 
 SAS_AT_ONCE = 250
+_IMPORTS_AT_ONCE = 900
 _Row = tuple[Any, ...]
 _SA, _DAY, _MINUTES, _PACKED, _ESTIMATED, _IMPORT = range(6)
 
 
-def sequences(as_of: int | None = None) -> dict[int, int]:
+def counting() -> QuerySet[ReadingImport]:
+    return ReadingImport.unscoped.filter(sequence__isnull=False, undone_sequence=None)
+
+
+def counted(days: QuerySet[MeterDay]) -> QuerySet[MeterDay]:
+    """Without the rows that are only staged, or undone."""
+    return days.filter(Exists(counting().filter(pk=OuterRef("reading_import"))))
+
+
+def sequences(as_of: int | None = None, among: Collection[int] | None = None) -> dict[int, int]:
     """The order of the imports that count now, or that counted at an earlier version of the inputs."""
-    counting = Q(sequence__isnull=False, undone_sequence=None)
-    if as_of is not None:
-        counting = Q(sequence__lte=as_of) & (Q(undone_sequence=None) | Q(undone_sequence__gt=as_of))
-    return dict(ReadingImport.unscoped.filter(counting).values_list("pk", "sequence"))  # type: ignore[arg-type]
+    imports, version = ReadingImport.unscoped.all(), _pinned(as_of)
+    keys = sorted(among or ())
+    parts = [imports.filter(pk__in=keys[i : i + _IMPORTS_AT_ONCE]) for i in range(0, len(keys), _IMPORTS_AT_ONCE)]
+    return {
+        pk: loaded
+        for part in ([imports] if among is None else parts)
+        for pk, loaded, undone in bulk.fetch(part, "pk", "sequence", "undone_sequence")
+        if loaded is not None and loaded <= version and (undone is None or version < undone)
+    }
 
 
 def version_at(instant: datetime) -> int:
@@ -47,11 +62,18 @@ def version_at(instant: datetime) -> int:
     return max(version or 0 for version in before.values())
 
 
-def _rows(days: QuerySet[MeterDay], order: Mapping[int, int]) -> list[_Row]:
+def _pinned(as_of: int | None) -> int:
+    """Taken before any row is read, so that an import that is published meanwhile is not seen in part."""
+    return inputs.version() if as_of is None else as_of
+
+
+def _rows(days: QuerySet[MeterDay], as_of: int | None) -> list[_Row]:
     """Oldest import first, with days as text."""
     fields = "sa", Cast("day", CharField()), "minutes", "packed", "estimated", "reading_import"
-    rows = bulk.fetch(days, *fields) if order else []
+    as_of = _pinned(as_of)
+    rows = bulk.fetch(days, *fields)
     imports = set(map(itemgetter(_IMPORT), rows))
+    order = sequences(as_of, imports)
     if not imports <= order.keys():
         rows = [row for row in rows if row[_IMPORT] in order]
     return sorted(rows, key=lambda row: order[row[_IMPORT]]) if len(imports) > 1 else rows
@@ -89,7 +111,7 @@ def batches(sa_ids: Sequence[str], size: int = SAS_AT_ONCE) -> Iterator[Sequence
 
 def readings(days: QuerySet[MeterDay], as_of: int | None = None) -> dict[str, Intervals]:
     """Each SA's readings, with corrections in place."""
-    rows = _rows(days, sequences(as_of))
+    rows = _rows(days, as_of)
     sa_ids = list({row[_SA] for row in rows})
     meters = _numbered(rows, _SA, {sa_id: number for number, sa_id in enumerate(sa_ids)})
     opens = _numbered(rows, _DAY, {day: day_bounds(date.fromisoformat(day))[0] for day in {row[_DAY] for row in rows}})
@@ -120,7 +142,7 @@ def readings_of(days: QuerySet[MeterDay], sa_id: str, as_of: int | None = None) 
 
 def replaced(days: QuerySet[MeterDay]) -> Iterator[tuple[str, Intervals, Intervals]]:
     """Each correction: the SA, the readings that were replaced, and row for row those that replaced them."""
-    rows = _rows(days, sequences())
+    rows = _rows(days, None)
     counts = Counter(row[:_MINUTES] for row in rows)
     for sa_id, _, (current, *later) in _layers(row for row in rows if counts[row[:_MINUTES]] > 1):
         for newer in later:
@@ -135,14 +157,14 @@ def hourly_loads(
     days: QuerySet[MeterDay], sa_ids: Sequence[str], first_day: date, last_day: date, as_of: int | None = None
 ) -> Loads:
     """When the clock goes back, 01:00 holds its first occurrence. That day is a Sunday, so no rule reads it."""
-    order = sequences(as_of)
+    as_of = _pinned(as_of)
     dates = [first_day + i * DAY for i in range((last_day - first_day).days + 1)]
     columns = {day.isoformat(): column for column, day in enumerate(dates)}
     changing = np.array([day_bounds(day)[1] - day_bounds(day)[0] != DAY_MINUTES for day in dates], bool)
     places = {sa_id: place * len(dates) for place, sa_id in enumerate(sa_ids)}
     wh, present = np.zeros((len(sa_ids) * len(dates), 24), np.int64), np.zeros((len(sa_ids) * len(dates), 24), bool)
     for some in batches(sorted(sa_ids)):
-        rows = _rows(days.filter(sa__in=some, day__range=(first_day, last_day)), order)
+        rows = _rows(days.filter(sa__in=some, day__range=(first_day, last_day)), as_of)
         cells = _numbered(rows, _SA, places) + _numbered(rows, _DAY, columns)
         patched = []
         for at, blobs, layered in _newest(rows, cells):

@@ -57,7 +57,8 @@ def portfolio_readiness(
     """As of today, or once the month is fixed, as of its deadline."""
     day = min(today, deadlines.nominations_due(rules, month) + DAY)
     detail = day, rules.name, fingerprint(sa_ids)
-    return inputs.remembered(f"readiness:{aggregator.pk}:{month}", detail, lambda: readiness(rules, sa_ids, day))
+    reach = inputs.Reach(last_day=month.last_day, aggregator=aggregator.pk, loads_through=day)
+    return inputs.remembered(f"readiness:{aggregator.pk}:{month}", detail, lambda: readiness(rules, sa_ids, day), reach)
 
 
 @cache

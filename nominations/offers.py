@@ -72,7 +72,10 @@ def how_often_reached(rules: RuleSet, zone: str, product: str, offer: Decimal | 
         return "—"
     zone = price_zone(zone)
     highest = inputs.remembered(
-        f"reached:{zone}:{product}:{rules.name}", today, lambda: _highest_each_day(rules, zone, product, today)
+        f"reached:{zone}:{product}:{rules.name}",
+        today,
+        lambda: _highest_each_day(rules, zone, product, today),
+        inputs.ALL_BUT_LOADS,
     )
     reached = sum(price >= Fraction(offer) for price in highest)
     return f"{reached} of {counted(len(highest), 'day')}" if highest else "No prices yet"

@@ -97,5 +97,8 @@ def prospect(submission: Submission, now: datetime) -> Prospect:
     if Touched.objects.exists():  # a change that the version of the inputs does not show yet
         return work()
     return inputs.remembered(
-        f"prospect:{submission.aggregator_id}:{submission.month}", (submission.pk, pacific_date(now)), work
+        f"prospect:{submission.aggregator_id}:{submission.month}",
+        (submission.pk, pacific_date(now)),
+        work,
+        inputs.Reach(aggregator=submission.aggregator_id),
     )

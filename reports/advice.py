@@ -16,6 +16,7 @@ from metering.packing import Mask
 from nominations.candidates import fingerprint
 from nominations.history import history_for
 from nominations.workspace import Workspace
+from reports.models import Statement
 from reports.services import settling
 from reports.working import settlement_of
 from tariff import advice
@@ -37,20 +38,16 @@ class PastDrops(NamedTuple):
     seen: Mask
 
 
-def _past_drops(aggregator: Aggregator, month: Month, by: Actor) -> PastDrops:
-    months = aggregator.submissions.filter(standing=True, checked=True, month__lt=month, month__gte=month - MONTHS_BACK)
+def _past_drops(statements: Sequence[Statement]) -> PastDrops:
     blocks = []
-    for earlier in months.values_list("month", flat=True):
-        settlement = settlement_of(
-            settling.last_issued(aggregator, earlier) or settling.refresh(aggregator, earlier, by)
-        )
+    for settlement in map(settlement_of, statements):
         for line in settlement.lines:
             for event in (call.event for call in line.calls):
                 group = settlement.baselines[line.nomination.name, event.day]
                 blocks.append(
                     (line.nomination.members, event, group.drop_wh[:, event.hours], group.counted[:, event.hours])
                 )
-    rows = {sa_id: row for row, sa_id in enumerate({member.sa_id for members, *_ in blocks for member in members})}
+    rows = {sa_id: row for row, sa_id in enumerate(sorted({m.sa_id for members, *_ in blocks for m in members}))}
     hours = sorted({(event.day, hour) for _, event, *_ in blocks for hour in event.hours})
     past = PastDrops(rows, hours, np.zeros((len(rows), len(hours)), np.int64), np.zeros((len(rows), len(hours)), bool))
     for members, event, wh, seen in blocks:
@@ -62,8 +59,13 @@ def _past_drops(aggregator: Aggregator, month: Month, by: Actor) -> PastDrops:
 
 
 def past_drops(aggregator: Aggregator, month: Month, by: Actor) -> PastDrops:
-    detail = by.now.replace(minute=0, second=0, microsecond=0)  # an event counts once it has ended
-    return inputs.remembered(f"past-drops:{aggregator.pk}:{month}", detail, lambda: _past_drops(aggregator, month, by))
+    months = aggregator.submissions.filter(standing=True, checked=True, month__lt=month, month__gte=month - MONTHS_BACK)
+    statements = [
+        settling.last_issued(aggregator, earlier) or settling.refresh(aggregator, earlier, by)
+        for earlier in months.order_by("month").values_list("month", flat=True)
+    ]
+    key, detail = f"past-drops:{aggregator.pk}:{month}", [statement.stamp for statement in statements]
+    return inputs.remembered(key, detail, lambda: _past_drops(statements), inputs.ALL_BUT_LOADS)
 
 
 @dataclass(frozen=True)
@@ -160,7 +162,10 @@ def adjustment_sums(workspace: Workspace, by: Actor) -> dict[str, list[int]]:
         return dict(zip(sa_ids, sums, strict=True))
 
     return inputs.remembered(
-        f"adjustment:{workspace.aggregator.pk}:{workspace.month}", (days[-1], fingerprint(sa_ids)), work
+        f"adjustment:{workspace.aggregator.pk}:{workspace.month}",
+        (days[-1], fingerprint(sa_ids)),
+        work,
+        inputs.Reach(aggregator=workspace.aggregator.pk, loads_through=days[-1]),
     )
 
 

@@ -40,8 +40,9 @@ def troubles(user: User, last_day: date) -> list[Trouble]:
     held = Membership.visible_to(user).filter(Membership.touching(first_day, last_day))
     spans = sorted(held.values_list("sa", "approved_on", "last_day"), key=str)
     detail = last_day, fingerprint([str(span) for span in spans])
+    reach = inputs.Reach(aggregator=user.party_id if user.is_aggregator else None, loads_through=last_day)
     return inputs.remembered(
-        f"troubles:{user.party_id}", detail, lambda: _troubles(user, rules, spans, first_day, last_day)
+        f"troubles:{user.party_id}", detail, lambda: _troubles(user, rules, spans, first_day, last_day), reach
     )
 
 

@@ -38,7 +38,8 @@ def event_baselines_wh(event: Event, submission: Submission) -> dict[str, int | 
             }
         return found
 
-    return inputs.remembered(f"expected:{event.pk}:{submission.pk}", None, work)
+    reach = inputs.Reach(last_day=event.month.last_day, aggregator=submission.aggregator_id, loads_through=event.day)
+    return inputs.remembered(f"expected:{event.pk}:{submission.pk}", event.day, work, reach)
 
 
 def baselines_of_called_wh(event: Event, called: QuerySet[Any]) -> dict[str, int | None]:

@@ -59,6 +59,11 @@ class Statement(Scoped):
         return reverse(name, args=[self.aggregator.code, self.month, self.revision or "estimate", *more])
 
     @property
+    def stamp(self) -> tuple[int, int, int]:
+        """Differs once the month has been worked out again."""
+        return self.pk, self.inputs_version, self.events_counted
+
+    @property
     def rules(self) -> RuleSet:
         return parsed_rule_set(self.rule_set)
 

@@ -40,7 +40,7 @@ def _earlier_statements(aggregator: Aggregator, month: Month, by: Actor) -> list
     return statements
 
 
-def _noise(aggregator: Aggregator, month: Month, nominations: Sequence[Nomination], by: Actor) -> Noise:
+def noise(aggregator: Aggregator, month: Month, nominations: Sequence[Nomination], by: Actor) -> Noise:
     """Of an SA that has yet to join, or has left, the loads are not the aggregator's to draw on."""
     rules, before = rulebook().for_month(month), min(by.today, month.first_day)
     held = set(aggregator.memberships.filter(Membership.touching(before, before)).values_list("sa", flat=True))
@@ -50,7 +50,8 @@ def _noise(aggregator: Aggregator, month: Month, nominations: Sequence[Nominatio
     def work() -> Noise:
         return Noise.on(rules, history_for(rules, sa_ids, days[0], days[-1]), sa_ids, days)
 
-    return inputs.remembered(f"noise:{aggregator.pk}:{month}", (before, fingerprint(sa_ids)), work)
+    reach = inputs.Reach(aggregator=aggregator.pk, loads_through=days[-1])
+    return inputs.remembered(f"noise:{aggregator.pk}:{month}", (before, fingerprint(sa_ids)), work, reach)
 
 
 def _energy_prices(statements: Sequence[Statement]) -> EnergyPrices:
@@ -73,7 +74,7 @@ def for_groups(aggregator: Aggregator, month: Month, nominations: Sequence[Nomin
         month,
         nominations,
         results.worked_out(statements),
-        _noise(aggregator, month, nominations, by),
+        noise(aggregator, month, nominations, by),
         _energy_prices(statements),
         direct=aggregator.direct,
     )

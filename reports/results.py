@@ -36,18 +36,14 @@ def _key(kind: type, statement: Statement) -> str:
     return f"{kind.__name__}:{_SHAPE}:{statement.aggregator_id}:{statement.month}"
 
 
-def _stamp(statement: Statement) -> tuple[int, int, int]:
-    return statement.pk, statement.inputs_version, statement.events_counted
-
-
 def _remembered(kind: type, statements: Iterable[Statement]) -> dict[Statement, Any]:
     """The sites are kept apart from the rest, which is small whatever their number."""
     keys = {statement: _key(kind, statement) for statement in statements}
     kept = cache.get_many(keys.values())
     for statement, key in keys.items():
-        if kept.get(key, [None])[0] != _stamp(statement):
+        if kept.get(key, [None])[0] != statement.stamp:
             parts = performance(settlement_of(statement))
-            fresh = {_key(type(part), statement): (_stamp(statement), part) for part in parts}
+            fresh = {_key(type(part), statement): (statement.stamp, part) for part in parts}
             cache.set_many(fresh, None)
             kept |= fresh
     return {statement: kept[key][1] for statement, key in keys.items()}

@@ -62,12 +62,16 @@ class InputChange(models.Model):
     def __str__(self) -> str:
         return f"Version {self.version}"
 
-    def reaches(self, month: Month, aggregator: int, event_days: Iterable[date]) -> bool:
-        if self.aggregators is not None and f" {aggregator} " not in self.aggregators:
-            return False
-        if self.of_loads:
-            return any(self.first_day <= day <= self.last_day for day in event_days)
+    def touches(self, month: Month) -> bool:
         return self.first_day <= month.last_day and month.first_day <= self.last_day
+
+    def reaches(self, month: Month, aggregator: int | None, event_days: Iterable[date] | None) -> bool:
+        """None stands for any aggregator, or for an event on any day."""
+        if aggregator is not None and self.aggregators is not None and f" {aggregator} " not in self.aggregators:
+            return False
+        if self.of_loads and event_days is not None:
+            return any(self.first_day <= day <= self.last_day for day in event_days)
+        return self.touches(month)
 
 
 class Retraction(models.Model):

@@ -1,16 +1,15 @@
 """Sending each supplier its month's list."""
 
-from django.db.models import Count, Max
 from django.utils.text import slugify
 
-from core import audit, corrections, inputs, mail
+from core import audit, corrections, mail
 from core.actor import Actor
 from core.errors import Refusal
 from core.locks import in_turn
 from core.tables.writing import csv_lines
 from core.templatetags.figures import counted
-from enrollment.models import FactChange, Membership, Supplier, SupplierList, Utility
-from enrollment.suppliers import Listed, supplier_lists
+from enrollment.models import Membership, Supplier, SupplierList, Utility
+from enrollment.suppliers import Listed, supplier_lists, suppliers_in
 from tariff.months import Month
 
 
@@ -28,12 +27,8 @@ def last_sent(month: Month) -> dict[str, SupplierList]:
 
 def unsent(month: Month) -> list[str]:
     """The suppliers that have a list, and have had none."""
-    stamp = [rows.aggregate(Count("pk"), Max("pk")) for rows in (Membership.unscoped, FactChange.unscoped)]
-    names = inputs.remembered(
-        f"suppliers:{month}", stamp, lambda: sorted(supplier_lists(Membership.unscoped.all(), month))
-    )
     sent = SupplierList.unscoped.filter(month=month, voided_at=None).values_list("supplier", flat=True)
-    return sorted(set(names) - set(sent))
+    return sorted(set(suppliers_in(month)) - set(sent))
 
 
 @in_turn()

@@ -4,10 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date, timedelta
+from itertools import groupby
+from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 from django.db import DatabaseError, InterfaceError, connection, transaction
-from django.db.models import QuerySet
+from django.db.models import Max, Min, QuerySet
 
 from core import audit, bulk, clock, corrections, inputs
 from core.actor import Actor
@@ -15,6 +18,7 @@ from core.errors import Refusal
 from core.jobs import Progress, no_progress
 from core.locks import in_turn
 from core.tables.sources import Source
+from enrollment.models import Membership
 from metering import store
 from metering.days import DAY_FIELDS, DayRow, pack_days
 from metering.intervals import Batch
@@ -24,7 +28,16 @@ from metering.services.preparing import SAS_COMPARED_AT_ONCE, PreparedFile, prep
 
 ABANDONED_AFTER = timedelta(hours=1)
 RENEWED_EVERY = timedelta(minutes=1)
+_HOLDERS_AT_ONCE = 900
 _STALLED = "The import stalled for so long that it was discarded. Load the file again."
+
+
+class _Span(NamedTuple):
+    """The first and last day on which an SA's readings change."""
+
+    sa_id: str
+    first_day: date
+    last_day: date
 
 
 def import_readings(
@@ -43,6 +56,7 @@ class Stage:
     def __init__(self, by: Actor, key: str) -> None:
         self.by, self.key = by, key
         self.imports: dict[PreparedFile, int] = {}
+        self.spans: dict[PreparedFile, list[_Span]] = defaultdict(list)
         self._renewed_at = clock.wall_time()
 
     @property
@@ -67,6 +81,9 @@ class Stage:
             if not ReadingImport.unscoped.filter(pk=self.imports[file], meters__gt=0).update(staged_at=now):
                 raise Refusal(_STALLED)
             bulk.insert(MeterDay, DAY_FIELDS, days, reading_import=self.imports[file])
+        for sa_id, rows in groupby(days, itemgetter(0)):
+            own = list(map(itemgetter(1), rows))
+            self.spans[file].append(_Span(sa_id, date.fromisoformat(min(own)), date.fromisoformat(max(own))))
 
 
 @contextmanager
@@ -86,16 +103,16 @@ def staging(by: Actor, key: str = "") -> Iterator[Stage]:
 def publish(stage: Stage) -> None:
     if stage.key and published_with(stage.key).exists():
         return
-    for file, pk in stage.imports.items():
-        if file.loaded_before:
-            continue
+    if not (files := [file for file in stage.imports if not file.loaded_before]):
+        return
+    for file, sequence in zip(files, inputs.take_versions(len(files)), strict=True):
+        pk = stage.imports[file]
         meters = [meter for meter in file.meters if meter.sa_id]
         first_day = min(meter.first_start for meter in meters).date()
         last_day = max(meter.last_start for meter in meters).date()
-        reach = inputs.reach_of_loads(first_day, last_day) if file.day_count else (date.max, date.min)
         new, corrected = sum(meter.new for meter in meters), sum(meter.corrected for meter in meters)
         if not ReadingImport.unscoped.filter(pk=pk, meters__gt=0).update(
-            sequence=inputs.changed(*reach),
+            sequence=sequence,
             digest=file.digest.hexdigest(),
             meters=len(meters),
             first_day=first_day,
@@ -109,6 +126,21 @@ def publish(stage: Stage) -> None:
         bulk.insert(Repeat, ("sa", "start", "end"), file.repeats, reading_import=pk)
         said = f"{file.reading.name[-500:]}: {new:,} new and {corrected:,} corrected, for {len(meters):,} SAs."
         audit.record(stage.by, "Readings loaded", said)
+    _loads_changed([span for file in files for span in stage.spans[file]])
+
+
+def _loads_changed(spans: Sequence[_Span]) -> None:
+    """They reach whoever has ever held the SA: earlier days feed a later holder's baselines, and an end can move."""
+    holders = defaultdict(set)
+    for some in store.batches(sorted({span.sa_id for span in spans}), _HOLDERS_AT_ONCE):
+        for sa_id, aggregator in bulk.fetch(Membership.on_record.filter(sa__in=some), "sa", "aggregator"):
+            holders[sa_id].add(aggregator)
+    days: dict[int | None, tuple[date, date]] = {}
+    for span in spans:
+        for aggregator in holders[span.sa_id] or [None]:
+            first_day, last_day = days.get(aggregator, (date.max, date.min))
+            days[aggregator] = min(first_day, span.first_day), max(last_day, span.last_day)
+    inputs.loads_changed(days)
 
 
 def published_with(key: str) -> QuerySet[ReadingImport]:
@@ -133,15 +165,14 @@ def discard_abandoned() -> None:
 @in_turn()
 def undo(loaded: ReadingImport, by: Actor, reason: str = "") -> str:
     """The rows stay, so that a statement issued meanwhile can still show the readings that it used."""
-    counting = ReadingImport.unscoped.filter(sequence__isnull=False, undone_sequence=None)
+    counting = store.counting()
     if (fresh := counting.filter(pk=loaded.pk).first()) is None:
         raise Refusal("This import has already been undone.")
     days = fresh.first_day or date.min, fresh.last_day or date.min
     later = counting.filter(sequence__gt=fresh.sequence, first_day__lte=days[1], last_day__gte=days[0])
     kept = sum(_hand_over(fresh, each, days) for each in later.order_by("sequence"))
-    counting.filter(pk=loaded.pk).update(
-        undone_sequence=inputs.changed(*inputs.reach_of_loads(*days)), undone_at=by.now
-    )
+    counting.filter(pk=loaded.pk).update(undone_sequence=inputs.take_versions(1)[0], undone_at=by.now)
+    _loads_changed([_Span(*row) for row in fresh.days.values_list("sa").annotate(Min("day"), Max("day"))])
     said = (
         f"{fresh.file_name}, loaded by {fresh.actor}, is undone: {fresh.new:,} new and {fresh.corrected:,} corrected."
     )

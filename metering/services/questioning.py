@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from datetime import date, timedelta
 
 import numpy as np
-from django.db.models import Max, Min, Q
+from django.db.models import Max, Min, QuerySet
 
 from core.templatetags.figures import moment
 from metering import plausibility, store
@@ -20,24 +20,30 @@ HISTORY = timedelta(days=14)
 _MOST_NAMED = 10
 
 
+def _nearest(days: QuerySet[MeterDay], last: date) -> date | None:
+    """The end of the stored weeks nearest to a day. Recent ones are tried first, which spares a search of years."""
+    for earlier in (days.filter(day__range=(last - HISTORY, last)), days.filter(day__lte=last)):
+        if before := earlier.aggregate(day=Max("day"))["day"]:
+            return before
+    after = days.filter(day__gt=last).aggregate(day=Min("day"))["day"]
+    return after and after + HISTORY
+
+
 class AgainstHistory:
     """Among thousands of SAs some always behave oddly, so a few such are only warned of. A misreading hits many."""
 
     def __init__(self) -> None:
         self._judged = 0
-        self._imports = sorted(store.sequences())[-900:]
+        self._any_stored = store.counting().exists()
         self._doubts: dict[str, plausibility.Doubt] = {}
 
     def judge(self, new: Mapping[str, Intervals], first: date, last: date) -> None:
-        if not self._imports or not (
+        if not self._any_stored or not (
             new := {sa_id: found for sa_id, found in new.items() if plausibility.can_be_judged(found)}
         ):
             return
         days = MeterDay.unscoped.filter(sa__in=list(new))
-        nearest = days.filter(reading_import__in=self._imports).aggregate(
-            before=Max("day", filter=Q(day__lte=last)), after=Min("day", filter=Q(day__gt=last))
-        )
-        if not (day := nearest["before"] or (nearest["after"] and nearest["after"] + HISTORY)):
+        if not (day := _nearest(store.counted(days), last)):
             return
         for sa_id, stored in store.readings(days.filter(day__range=(min(day, first) - HISTORY, day))).items():
             self._judged += 1

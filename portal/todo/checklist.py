@@ -8,14 +8,16 @@ from typing import NamedTuple
 from django.db.models import F, OuterRef, Q, Subquery
 from django.urls import reverse
 
-from core import inputs
+from core import bulk, inputs
 from core.actor import Actor
 from core.models import Invitation, Mail, User
 from core.rulebook import rulebook
 from core.templatetags.figures import counted, day, whole
 from enrollment.models import Membership, NoticeLine, ServiceAgreement, Signing, ZoneChange
 from enrollment.services import suppliers
+from metering import store
 from metering.models import GasPrice, MeterDay
+from nominations.candidates import fingerprint
 from nominations.event_days import days_of
 from nominations.models import Event, Submission
 from nominations.services import deadline
@@ -46,7 +48,7 @@ class Step(NamedTuple):
 
 
 def steps(todos: Sequence[Todo], user: User, by: Actor) -> list[Step]:
-    through, _ = _readings_through(user, by.today)
+    through, _ = readings_through(user, by.today)
     when_done = {
         READINGS: f"In through {day(through)}." if through else "No SA in a portfolio has readings yet.",
         EVENTS: "None lacks readings or prices.",
@@ -76,21 +78,21 @@ def todos(user: User, by: Actor, results: Results) -> Iterator[Todo]:
         yield from (todo._replace(step=step) for todo in found)
 
 
-def _readings_through(user: User, today: date) -> tuple[date | None, int]:
+def readings_through(user: User, today: date) -> tuple[date | None, int]:
     """The day that most SAs in portfolios have reached, and how many stop earlier."""
+    held = Membership.visible_to(user).filter(Membership.touching(today, today))
 
     def work() -> tuple[date | None, int]:
-        last = MeterDay.visible_to(user).filter(sa=OuterRef("sa")).order_by("-day").values("day")[:1]
-        held = Membership.visible_to(user).filter(Membership.touching(today, today))
+        last = store.counted(MeterDay.visible_to(user)).filter(sa=OuterRef("sa")).order_by("-day").values("day")[:1]
         counts = Counter(held.annotate(last=Subquery(last)).values_list("last", flat=True))
         through = max(counts.keys() - {None}, key=lambda last: (counts[last], last), default=None)
         return through, sum(count for last, count in counts.items() if through and (last or date.min) < through)
 
-    return inputs.remembered("readings-through", today, work)
+    return inputs.remembered("readings-through", fingerprint([sa_id for (sa_id,) in bulk.fetch(held, "sa")]), work)
 
 
 def _readings(user: User, by: Actor) -> Iterator[Todo]:
-    through, behind = _readings_through(user, by.today)
+    through, behind = readings_through(user, by.today)
     if through and through < by.today - DAY:
         what, late = f"Readings are in through {day(through)}", counted((by.today - through).days - 1, "day")
         yield Todo(what, f"That leaves {late} to load.", "Upload", reverse("readings-upload"))

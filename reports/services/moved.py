@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from django.db.models import QuerySet
 
-from core import inputs
 from core.actor import Actor
 from core.templatetags.figures import money
 from reports.models import Statement
@@ -25,24 +24,21 @@ class Moved(NamedTuple):
         return f"It was issued at {money(self.issued.total)}, and now works out to {money(self.total)}."
 
 
-def _issued_months(statements: QuerySet[Statement]) -> list[tuple[Statement, Statement, bool]]:
+def _issued_months(statements: QuerySet[Statement], by: Actor) -> list[tuple[Statement, Statement, bool]]:
     """For each: its last revision, what was last worked out, and whether a change has reached that."""
     issued, latest = {}, {}
     for statement in statements.select_related("aggregator").defer("rule_set", "causes").order_by("pk"):
         latest[statement.month, statement.aggregator.code] = statement
         if statement.revision:
             issued[statement.month, statement.aggregator.code] = statement
-    if not issued:
-        return []
-    since = min(latest[key].inputs_version for key in issued)
-    reached_by = inputs.last_to_reach({month for month, _ in issued}, since)
-    return [(issued[key], latest[key], latest[key].inputs_version < reached_by[key[0]]) for key in sorted(issued)]
+    stale = settling.stale_among([latest[key] for key in issued], by.now)
+    return [(issued[key], latest[key], latest[key] in stale) for key in sorted(issued)]
 
 
 def among(statements: QuerySet[Statement], by: Actor) -> list[Moved]:
     """A large portfolio's month shows as moved once its job has worked it out again."""
     found = []
-    for issued, latest, stale in _issued_months(statements):
+    for issued, latest, stale in _issued_months(statements, by):
         now = settling.for_page(issued.aggregator, issued.month, by) if stale else latest
         if now.total != issued.total:
             found.append(Moved(issued, now.total))
@@ -50,6 +46,6 @@ def among(statements: QuerySet[Statement], by: Actor) -> list[Moved]:
 
 
 def refresh_issued_months(by: Actor) -> None:
-    for issued, _, stale in _issued_months(Statement.unscoped.all()):
+    for issued, _, stale in _issued_months(Statement.unscoped.all(), by):
         if stale:
             settling.refresh_later(issued.aggregator, issued.month, by)

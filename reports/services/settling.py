@@ -1,9 +1,9 @@
 """Gathers a month's inputs for the tariff, and keeps the result as the running estimate."""
 
-from collections import Counter
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Collection, Sequence
 from contextlib import suppress
-from datetime import datetime
+from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
@@ -82,10 +82,34 @@ def last_issued(aggregator: Aggregator, month: Month) -> Statement | None:
     return aggregator.statements.filter(month=month).exclude(revision=None).order_by("revision").last()
 
 
+def event_days(months: Collection[Month], now: datetime) -> dict[tuple[int, Month], list[date]]:
+    """By aggregator and month, the day of each event that counts."""
+    events = Event.unscoped.filter(month__in=months, cancelled_at=None)
+    found = defaultdict(list)
+    for event in events.annotate(called=F("nominations__submission__aggregator")).distinct():
+        if event.counts_at(now):
+            found[event.called, event.month].append(event.day)
+    return found
+
+
+def stale_among(statements: Collection[Statement], now: datetime) -> set[Statement]:
+    """Those that a change has reached, or in whose month another event has ended."""
+    since: dict[Month, int] = {}
+    for each in statements:
+        since[each.month] = min(each.inputs_version, since.get(each.month, each.inputs_version))
+    changes, called = inputs.changes_to(since), event_days(since.keys(), now)
+
+    def stale(statement: Statement) -> bool:
+        month, aggregator = statement.month, statement.aggregator_id
+        later = (change for change in changes[month] if change.version > statement.inputs_version)
+        days = called[aggregator, month]
+        return statement.events_counted != len(days) or any(each.reaches(month, aggregator, days) for each in later)
+
+    return set(filter(stale, statements))
+
+
 def is_stale(statement: Statement, now: datetime) -> bool:
-    if inputs.reached(statement.month, statement.inputs_version):
-        return True
-    return statement.events_counted != len(_events(statement.aggregator, statement.month, now))
+    return bool(stale_among([statement], now))
 
 
 def refresh(aggregator: Aggregator, month: Month, by: Actor) -> Statement:
@@ -103,7 +127,8 @@ def refresh(aggregator: Aggregator, month: Month, by: Actor) -> Statement:
         packed = Packed(settlement)
         with in_turn():
             # Inputs that changed meanwhile may have been read half old and half new.
-            if inputs.version() == version:
+            days = event_days([month], by.now)[aggregator.pk, month]
+            if not inputs.last_to_reach([month], version, aggregator.pk, days)[month]:
                 return _save_estimate(aggregator, settlement, packed, version, by)
     raise Refusal("Readings or prices kept changing while the month was being settled. Try again once they are loaded.")
 
@@ -165,15 +190,11 @@ def current(standing: Sequence[Submission], by: Actor) -> dict[Submission, State
     months = {submission.month for submission in standing}
     stored = Statement.unscoped.filter(month__in=months, aggregator__in={each.aggregator_id for each in standing})
     last = {(each.aggregator_id, each.month): each for each in stored.defer("rule_set", "causes").order_by("pk")}
-    reached_by = inputs.last_to_reach(months, min((each.inputs_version for each in last.values()), default=0))
-    events = Event.unscoped.filter(month__in=months, cancelled_at=None)
-    called = events.annotate(called=F("nominations__submission__aggregator")).distinct()
-    counts = Counter((event.called, event.month) for event in called if event.counts_at(by.now))
+    stale = stale_among(last.values(), by.now)
     found, spare = {}, MOST_SETTLED_FOR_A_PAGE
     for submission in standing:
         aggregator, month = submission.aggregator, submission.month
-        known = last.get(key := (aggregator.pk, month))
-        if known and known.inputs_version >= reached_by[month] and known.events_counted == counts[key]:
+        if (known := last.get((aggregator.pk, month))) and known not in stale:
             known.aggregator, found[submission] = aggregator, known
         elif spare and submission.members.count() <= SETTLED_AT_ONCE_SAS:
             spare -= 1
@@ -192,6 +213,9 @@ def refresh_running_months(by: Actor) -> None:
     """One job for each aggregator and month, so that the work spreads over the workers."""
     first_open = deadlines.first_unfixed_month(rulebook(), by.now)
     for month in (first_open - back for back in range(1, MONTHS_KEPT_FRESH + 1)):
+        stored = Statement.unscoped.filter(month=month).defer("rule_set", "causes").order_by("pk")
+        last = {each.aggregator_id: each for each in stored}
+        stale = stale_among(last.values(), by.now)
         for aggregator in aggregators_in(month):
-            if (statement := latest(aggregator, month)) is None or is_stale(statement, by.now):
+            if aggregator.pk not in last or last[aggregator.pk] in stale:
                 refresh_later(aggregator, month, by)

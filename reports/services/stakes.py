@@ -16,7 +16,7 @@ from nominations import standing
 from nominations.history import history_of_events
 from nominations.models import Submission
 from nominations.services.deadline import check_fixed_months
-from reports.models import Statement
+from reports.models import LineBaselines, Statement
 from reports.services import settling
 from tariff.months import Month
 from tariff.settlement import MarketPrices, settle
@@ -33,17 +33,30 @@ def _total(aggregator: Aggregator, month: Month, by: Actor) -> Decimal:
     return amounts.total if amounts else Decimal(0)
 
 
+def _total_at(statement: Statement, version: int) -> Decimal | None:
+    """If it was still current then. By its own event days, since a later change may have taken an event away."""
+    month = statement.month
+    days = set(LineBaselines.unscoped.filter(line__statement=statement).values_list("day", flat=True))
+    changes = inputs.changes_to({month: statement.inputs_version})[month]
+    reached = any(each.version <= version and each.reaches(month, statement.aggregator_id, days) for each in changes)
+    return None if reached else statement.total
+
+
 def stakes(since: int, by: Actor) -> list[Stake]:
     check_fixed_months(by)
     if inputs.version() == since:
         return []
     last = Submission.unscoped.filter(standing=True).select_related("aggregator")
-    months = [month for month in set(last.values_list("month", flat=True)) if inputs.reached(month, since)]
+    changes = inputs.changes_to(dict.fromkeys(last.values_list("month", flat=True), since))
+    months = [month for month in changes if changes[month]]
+    called = settling.event_days(months, by.now)
     found = []
     for submission in last.filter(month__in=months).order_by("month", "aggregator__code"):
         aggregator, month = submission.aggregator, submission.month
+        if not any(change.reaches(month, aggregator.pk, called[aggregator.pk, month]) for change in changes[month]):
+            continue
         latest, issued = settling.latest(aggregator, month), settling.last_issued(aggregator, month)
-        before = latest.total if latest and not inputs.reached(month, latest.inputs_version, since) else None
+        before = _total_at(latest, since) if latest else None
         found.append(Stake(aggregator, month, before, _total(aggregator, month, by), issued.total if issued else None))
     return found
 

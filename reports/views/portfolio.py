@@ -1,6 +1,7 @@
 """The portfolio: each site's usual load, expected kW and record."""
 
 from collections.abc import Sequence
+from datetime import date
 from functools import partial
 from typing import Any
 
@@ -12,6 +13,7 @@ from django.urls import reverse
 from django.utils.html import format_html
 
 from core import inputs
+from core.models import User
 from core.rulebook import rulebook
 from core.tables.times import parse_date
 from core.templatetags import figures
@@ -22,7 +24,7 @@ from enrollment import forms, timeline
 from enrollment.models import Membership, NoticeLine, ZoneChange
 from enrollment.views.lookups import AggregatorFilter
 from enrollment.views.register import zone_kind_today
-from nominations.candidates import fingerprint, readiness
+from nominations.candidates import Readiness, fingerprint, readiness
 from nominations.models import Member
 from reports.results import Results, months_of
 from reports.views.columns import RecordColumn, usd_column
@@ -71,13 +73,19 @@ class PortfolioTable(tables.Table):
         return format_html('{} <div class="note">{}</div>{}', figures.status(self.value_status(record)), dates, lacks)
 
 
+def usual_loads(user: User, held: Sequence[str], today: date) -> Readiness:
+    """Of SAs in the portfolios that the user sees."""
+    work = partial(readiness, rulebook().for_day(today), held, today)
+    reach = inputs.Reach(aggregator=user.party_id if user.is_aggregator else None, loads_through=today)
+    return inputs.remembered(f"usual:{user.party_id}", (today, fingerprint(held)), work, reach)
+
+
 def add_figures(request: Request, results: Results, rows: Sequence[Any]) -> None:
     """To memberships. One that has ended tells nothing of the SA's load since."""
     user, today, sa_ids = request.user, request.today, sorted({row.sa_id for row in rows})
     held = sorted({row.sa_id for row in rows if row.touches(today, None)})
-    work = partial(readiness, rulebook().for_day(today), held, today)
     many = len(sa_ids) > PAGE_ROWS
-    ready = inputs.remembered(f"usual:{user.party_id}", (today, fingerprint(held)), work) if many else work()
+    ready = usual_loads(user, held, today) if many else readiness(rulebook().for_day(today), held, today)
     members = Member.visible_to(user).filter(
         submission__standing=True, submission__month__gte=Month.of(today) - MONTHS_BACK
     )

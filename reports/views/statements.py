@@ -1,5 +1,6 @@
 """Statements: the list, one statement, its downloads, and what another rule set would have paid."""
 
+from datetime import date, datetime
 from decimal import Decimal
 from itertools import islice
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from django.http.response import HttpResponseBase
 from django.shortcuts import render
 from django.urls import reverse
 
-from core import inputs
+from core import corrections, inputs
 from core.rulebook import rulebook
 from core.web.access import AGGREGATORS, STAFF, Request, allow
 from core.web.downloads import XLSX, attachment, table_download
@@ -49,6 +50,11 @@ class Listed(NamedTuple):
         if self.moved_to is not None:
             return "Moved: to be revised"
         return self.statement.status if self.statement and self.statement.revision else "Estimate"
+
+
+class Paid(NamedTuple):
+    lines: dict[str, Amounts | None]
+    total: Amounts | None
 
 
 class StatementTable(tables.Table):
@@ -145,21 +151,23 @@ def _download(statement: Statement, file_type: str) -> HttpResponseBase:
     return table_download(name, records.LINE_HEADER, records.line_rows(statement.aggregator.code, settlement))
 
 
+def under_each_rule_set(aggregator: Aggregator, month: Month, now: datetime) -> dict[str, Paid]:
+    book, days = rulebook(), settling.event_days([month], now)[aggregator.pk, month]
+
+    def work() -> dict[str, Paid]:
+        priced = day_ahead_prices(month.first_day, month.last_day)  # without them a template's energy would be nothing
+        settled = settling.compute_under([*book.rule_sets, *(book.templates if priced else ())], aggregator, month, now)
+        return {s.rules.name: Paid({ln.nomination.name: ln.amounts for ln in s.lines}, s.amounts) for s in settled}
+
+    detail = len(days), corrections.digest([rules.model_dump_json() for rules in (*book.rule_sets, *book.templates)])
+    reach = inputs.Reach(date.min, month.last_day, aggregator.pk, loads_through=max(days, default=date.min))
+    return inputs.remembered(f"what-if:{aggregator.pk}:{month}", detail, work, reach)
+
+
 @allow(AGGREGATORS, STAFF)
 def what_if(request: Request, code: str, month: Month, revision: str) -> HttpResponse:
     statement, book = visible_statement(request, code, month, revision), rulebook()
-    aggregator = statement.aggregator
-
-    def under_each() -> dict[str, tuple[dict[str, Amounts | None], Amounts | None]]:
-        priced = day_ahead_prices(month.first_day, month.last_day)  # without them a template's energy would be nothing
-        settled = settling.compute_under(
-            [*book.rule_sets, *(book.templates if priced else ())], aggregator, month, request.now
-        )
-        return {s.rules.name: ({line.nomination.name: line.amounts for line in s.lines}, s.amounts) for s in settled}
-
-    results = inputs.remembered(
-        f"what-if:{aggregator.pk}:{month}", request.now.replace(minute=0, second=0, microsecond=0), under_each
-    )
+    results = under_each_rule_set(statement.aggregator, month, request.now)
     own = statement.rules.name
     context = {
         "title": f"{statement.aggregator}: {month.label}",
@@ -168,7 +176,7 @@ def what_if(request: Request, code: str, month: Month, revision: str) -> HttpRes
         "names": list(results),
         "own": own,
         "caveats": [rules.caveat(month) for rules in book.templates if rules.name in results],
-        "rows": [(name, [lines.get(name) for lines, _ in results.values()]) for name in results[own][0]],
-        "totals": [amounts for _, amounts in results.values()],
+        "rows": [(name, [paid.lines.get(name) for paid in results.values()]) for name in results[own].lines],
+        "totals": [paid.total for paid in results.values()],
     }
     return render(request, "reports/what_if.html", context | statement_context(request, statement))
