@@ -3,7 +3,7 @@
 import html
 import re
 import tempfile
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
@@ -13,6 +13,7 @@ from django.db import connections
 from django.db.backends.sqlite3.base import DatabaseWrapper
 from django.db.models import Sum
 
+from core.errors import Refusal
 from core.locks import rehearsal
 from core.models import User
 from enrollment.models import Aggregator, Departure, FactChange, Membership, NoticeLine, ServiceAgreement
@@ -22,13 +23,16 @@ from nominations.models import Event, Member, Submission
 from nominations.services.deadline import check_fixed_months
 from openadr import signals
 from openadr.models import Device
+from portal import sweep
 from portal.program.exporting import export_program
 from portal.program.loading import files_of, load_program
 from reports.models import LineBaselines, Statement, StatementLine
 from reports.results import Results
 from reports.services import ledger, settling
+from reports.working import settlement_of
 from tariff.months import DAY
 from tariff.performance import performance
+from tests.support.hits import same
 from tests.support.world import at, body
 
 ONCE_EVERY_EVENT_HAS_ENDED = at("2099-01-01 00:00")
@@ -114,6 +118,22 @@ def issued_statements():
         )
         for statement in issued.values()
     }
+
+
+def each_estimate_held_current_is_as_if_worked_out_now(w):
+    """To the last reading of its working, and not only in its total."""
+    for submission in _fixed():
+        statement = settling.latest(submission.aggregator, submission.month)
+        if statement and not settling.is_stale(statement, w.now):
+            kept, fresh = settlement_of(statement), settling.compute(submission.aggregator, submission.month, w.now)
+            assert same(kept, fresh), f"The estimate of {submission.month} is held current, and is not"
+
+
+def look_up_each_part_of_the_pages(w):
+    """The machine compares every hit, whoever looks it up, with working it out afresh."""
+    for part in sweep.page_parts(w.by):
+        with suppress(Refusal):
+            part()
 
 
 def nothing_kept_is_stale(w, fresh):

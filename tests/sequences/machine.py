@@ -26,6 +26,7 @@ from tariff.rulebook import filed
 from tests.sequences import invariants
 from tests.sequences.actions import ACTIONS
 from tests.support import market
+from tests.support.hits import checking_hits
 from tests.support.world import AUGUST, EVENT_DAY, MILL, PLANT, PUMP, STORE, USUAL_KW, source
 
 
@@ -86,13 +87,18 @@ def with_offers(w):
 
 
 class Machine(RuleBasedStateMachine):
-    """Without a database `elsewhere`, it checks neither the export nor the pages, which take most of the time."""
+    """Without a database `elsewhere`, it checks neither the export nor the pages, which take most of the time.
 
-    def __init__(self, world, elsewhere=None, only=None, scenes=()):
+    A `busy_worker` runs before every step, so that each change finds everything remembered.
+    """
+
+    def __init__(self, world, elsewhere=None, only=None, scenes=(), busy_worker=False):
         super().__init__()
         self.w, self.elsewhere, self.only, self.scenes = world, elsewhere, only, scenes
+        self.busy_worker, self.worker_has_run = busy_worker, False
         self.undone_afterwards = ExitStack()
         self.undone_afterwards.enter_context(rehearsal())
+        self.lookups = self.undone_afterwards.enter_context(checking_hits())
         self.wanderers = [invariants.Wanderer(v) for v in (world.staff, world.manager, world.rival, world.owner)]
         self.amounts, self.issued, self.refusals = {}, {}, Counter()
 
@@ -109,6 +115,8 @@ class Machine(RuleBasedStateMachine):
     @rule(dice=st.integers(0, 2**32).map(Random))
     def step(self, dice):
         """One rule, since Hypothesis would leave half of several out of each sequence."""
+        if self.busy_worker:
+            self._wait(0, worker=True)
         dice.choice([*[self.someone_acts] * 4, self.time_passes, self.something_is_done_and_later_voided])(dice)
 
     def someone_acts(self, dice):
@@ -152,6 +160,7 @@ class Machine(RuleBasedStateMachine):
         if worker:
             sweep()
             self.w.work()
+            self.worker_has_run = True
 
     def _act(self, dice, *roles, needs_way_back=False):
         """Tries actions until one is not refused. Those often refused go first, or their rare moment would pass."""
@@ -190,8 +199,12 @@ class Machine(RuleBasedStateMachine):
             invariants.no_membership_outlasts_its_grounds(w)
             invariants.nobody_is_paid_for_a_day_not_held(w)
             invariants.nobody_sees_a_day_not_held(w)
+            invariants.each_estimate_held_current_is_as_if_worked_out_now(w)
+            if self.worker_has_run:
+                invariants.look_up_each_part_of_the_pages(w)
             invariants.nothing_kept_is_stale(w, self.amounts)
             invariants.results_are_those_of_today(w)
             invariants.the_ledger_balances(w)
             if self.elsewhere:
                 invariants.the_export_loads_back(w, self.elsewhere)
+            assert not self.lookups.stale, f"Remembered, and out of date: {self.lookups.stale}"

@@ -7,12 +7,13 @@ from django.db.models import Q
 from hypothesis import Phase, seed, settings
 from hypothesis.stateful import run_state_machine_as_test
 
+from core import inputs
 from enrollment.models import FactChange, Touched
 from enrollment.services import facts
 from nominations.services import deadline
 from tests.sequences.actions import ACTIONS, aggregators, customers, market, staff
 from tests.sequences.invariants import EmptyDatabase
-from tests.sequences.machine import Machine, prepare, with_offers
+from tests.sequences.machine import Machine, _in_july, _july_issued, prepare, with_offers
 
 SEED = int(os.environ.get("CBP_TEST_SEED", "1"))
 
@@ -57,6 +58,16 @@ def the_buyer_sees_every_day(patch):
     )
 
 
+def readings_reach_only_their_own_days(patch):
+    """An estimate outlasts the correction of a day in its baseline."""
+    patch.setattr(inputs, "reach_of_loads", lambda first_day, last_day: (first_day, last_day))
+
+
+def readings_reach_no_page(patch):
+    changes = inputs.Reach.changes
+    patch.setattr(inputs.Reach, "changes", lambda reach, since: changes(reach, since).filter(of_loads=False))
+
+
 LEAVING = [
     aggregators.file_a_deletion,
     aggregators.file_a_deletion_on_paper,
@@ -86,3 +97,22 @@ def test_the_machine_finds_a_fault_that_is_put_back(world, monkeypatch, fault, a
 def test_sequences_of_offers_awards_and_devices(world):
     own = [action for actions in ACTIONS.values() for action in actions if action.__module__ == market.__name__]
     run(world, 6, 25, only=[*own, *LEAVING, staff.change_a_fact], scenes=[with_offers], elsewhere=EmptyDatabase())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("fault", "scene", "found"),
+    [
+        (readings_reach_only_their_own_days, _july_issued, "is held current"),
+        (readings_reach_no_page, _in_july, "Remembered, and out of date"),
+    ],
+)
+def test_the_machine_finds_a_stale_figure_that_is_held_current(world, monkeypatch, fault, scene, found):
+    fault(monkeypatch)
+    with pytest.raises(AssertionError, match=found):
+        run(world, 20, 20, only=[staff.load_readings], scenes=[scene], busy_worker=True)
+
+
+@pytest.mark.slow
+def test_nothing_is_stale_though_the_worker_remembers_everything(world):
+    run(world, 6, 20, busy_worker=True)
