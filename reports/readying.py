@@ -18,6 +18,7 @@ from tariff import deadlines
 from tariff.months import DAY, Month
 
 Part = Callable[[], object]
+MOST_SAS_UNDER_EACH_RULE_SET = 10_000  # more would take gigabytes, for a page that is seldom opened
 
 
 def readers() -> list[User]:
@@ -47,7 +48,8 @@ def parts(by: Actor) -> Iterator[Part]:
     for aggregator in aggregators:
         yield partial(advice.past_drops, aggregator, coming, by)
     for submission in settled.filter(month__gte=this_month - 1):
-        yield partial(under_each_rule_set, submission.aggregator, submission.month, by.now)
+        if submission.members.count() <= MOST_SAS_UNDER_EACH_RULE_SET:
+            yield partial(under_each_rule_set, submission.aggregator, submission.month, by.now)
 
 
 def _workspace(aggregator: Aggregator, month: Month, by: Actor) -> None:
