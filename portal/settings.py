@@ -201,6 +201,10 @@ BROKER_URL = _installation("CELERY_BROKER_URL") or "filesystem://localhost"
 JOB_LEASE_SECONDS = env.int("CBP_JOB_LEASE_SECONDS", 60)
 SWEEP_SECONDS = env.int("CBP_SWEEP_SECONDS", 15)
 
+INBOX = Path(_installation("CBP_INBOX")).expanduser().resolve() if _installation("CBP_INBOX") else None
+INBOX_QUIET_SECONDS = env.int("CBP_INBOX_QUIET_SECONDS", 30)
+INBOX_DUE_HOUR = env.int("CBP_INBOX_DUE_HOUR", 9)
+
 _JSON_LOGS = env.str("CBP_LOG_FORMAT", "json" if PUBLIC_URL else "text") == "json"
 LOGGING = {
     "version": 1,

@@ -12,7 +12,7 @@ from core import clock, inputs, jobs, uploads
 from core.actor import Actor
 from core.errors import Refusal
 from enrollment.services import suppliers
-from metering.services import importing
+from metering.services import importing, inbox
 from nominations.services import deadline
 from portal.todo import checklist
 from programs import results
@@ -30,6 +30,7 @@ def sweep() -> None:
     by = Actor(clock.now())
     steps: list[Callable[[], None]] = [
         jobs.send_again,
+        partial(inbox.look, by),
         partial(deadline.check_fixed_months, by),
         partial(deadline.send_reminders, by),
         partial(due.bring_up_to_date, by),
