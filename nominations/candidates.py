@@ -10,7 +10,7 @@ from django.db.models import F
 
 from core import bulk, inputs
 from enrollment import timeline
-from enrollment.models import Aggregator, Departure, FactChange, Membership, ZoneChange
+from enrollment.models import Aggregator, Departure, FactChange, Membership, ServiceAgreement, ZoneChange
 from nominations.history import history_for
 from tariff import deadlines
 from tariff.eligibility import Facts
@@ -18,7 +18,6 @@ from tariff.months import DAY, Month
 from tariff.nominating import Candidate
 from tariff.rules import RuleSet
 from tariff.similar_days import baseline_problems, usual_load_wh
-from tariff.terms import RateClass, ServiceType, Standby
 
 _FACTS = (
     "rate_schedule",
@@ -62,19 +61,8 @@ def portfolio_readiness(
 
 
 @cache
-def _facts(
-    rate: str, service: str, rate_class: str, net: bool, standby: str, third: bool, meter: bool, program: str
-) -> Facts:
-    return Facts(
-        rate,
-        ServiceType(service),
-        RateClass(rate_class) if rate_class else None,
-        net,
-        Standby(standby),
-        third,
-        meter,
-        program,
-    )
+def _facts(*values: Any) -> Facts:
+    return ServiceAgreement(**dict(zip(_FACTS, values, strict=True))).facts
 
 
 def candidates(aggregator: Aggregator, rules: RuleSet, month: Month, since: date | None = None) -> dict[str, Candidate]:
