@@ -148,7 +148,7 @@ def outcomes(
     ]
 
 
-def adjustment_sums(workspace: Workspace, by: Actor) -> dict[str, list[int]]:
+def adjustment_sums(workspace: Workspace, by: Actor) -> dict[str, advice.AdjustmentSums]:
     """For the SAs that are in the portfolio today and can be nominated."""
     rules, days = workspace.rules, advice.trial_days(min(by.today, workspace.month.first_day))
     sa_ids = [
@@ -157,7 +157,7 @@ def adjustment_sums(workspace: Workspace, by: Actor) -> dict[str, list[int]]:
     if not rules.adjustment or not sa_ids:
         return {}
 
-    def work() -> dict[str, list[int]]:
+    def work() -> dict[str, advice.AdjustmentSums]:
         sums = advice.adjustment_sums(rules, history_for(rules, sa_ids, days[0], days[-1]), sa_ids, days)
         return dict(zip(sa_ids, sums, strict=True))
 
@@ -169,7 +169,7 @@ def adjustment_sums(workspace: Workspace, by: Actor) -> dict[str, list[int]]:
     )
 
 
-def advised_elections(workspace: Workspace, sums: dict[str, list[int]]) -> dict[str, bool]:
+def advised_elections(workspace: Workspace, sums: dict[str, advice.AdjustmentSums]) -> dict[str, bool]:
     """Only where the advice differs from the draft."""
     advised = {sa_id: advice.advises_adjustment(each) for sa_id, each in sums.items()}
     return {

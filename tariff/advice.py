@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -72,16 +73,29 @@ class AdjustmentTrial:
         return self.adjusted.error < self.unadjusted.error
 
 
+class AdjustmentSums(NamedTuple):
+    """An SA's trial days, and over their trial hours its load and how far each baseline fell from that."""
+
+    days: int
+    load_wh: int
+    unadjusted_error_wh: int
+    unadjusted_bias_wh: int
+    adjusted_error_wh: int
+    adjusted_bias_wh: int
+
+
 def trial_hours(rules: RuleSet) -> range:
     """The hours of the event that a trial supposes: the four that end an hour before the program's do."""
     start = max(rules.calendar.end_hour - 1 - TRIAL_HOURS, rules.calendar.first_hour)
     return range(start, min(start + TRIAL_HOURS, rules.calendar.end_hour))
 
 
-def adjustment_sums(rules: RuleSet, history: History, sa_ids: Sequence[str], days: Sequence[date]) -> list[list[int]]:
-    """For each SA, over the days that had no event: their count, its load, and both baselines' error and bias."""
+def adjustment_sums(
+    rules: RuleSet, history: History, sa_ids: Sequence[str], days: Sequence[date]
+) -> list[AdjustmentSums]:
+    """For each SA, over the days that had no event."""
     members, rows = [Member(sa_id, Decimal(0), True, True) for sa_id in sa_ids], history.rows(sa_ids)
-    hours, sums = list(trial_hours(rules)), np.zeros((len(sa_ids), 6), np.int64)
+    hours, sums = list(trial_hours(rules)), np.zeros((len(sa_ids), len(AdjustmentSums._fields)), np.int64)
     for day in (day for day in days if is_business_day(rules, day)):
         group, column = baselines(rules, history, members, day, supposed_start=hours[0]), history.column(day)
         usable = group.valid & history.complete[rows, column] & (history.interrupted[rows, column] == 0)
@@ -89,7 +103,7 @@ def adjustment_sums(rules: RuleSet, history: History, sa_ids: Sequence[str], day
         plain, adjusted = group.unadjusted_wh[:, hours] - load, group.final_wh[:, hours] - load
         parts = np.abs(load), np.abs(plain), plain, np.abs(adjusted), adjusted
         sums += np.column_stack([np.ones(len(rows), np.int64), *(part.sum(axis=1) for part in parts)]) * usable[:, None]
-    return sums.tolist()
+    return list(map(AdjustmentSums._make, sums.tolist()))
 
 
 def trial_days(before: date) -> list[date]:
@@ -98,13 +112,16 @@ def trial_days(before: date) -> list[date]:
 
 def advises_adjustment(sums: Sequence[int]) -> bool | None:
     """None where there are too few days to say."""
-    days, load, plain_error, _, adjusted_error, _ = sums
-    return adjusted_error < plain_error if days >= LEAST_TRIAL_DAYS and load else None
+    own = AdjustmentSums._make(sums)
+    return own.adjusted_error_wh < own.unadjusted_error_wh if own.days >= LEAST_TRIAL_DAYS and own.load_wh else None
 
 
 def adjustment_trial(sums: Sequence[int]) -> AdjustmentTrial | None:
     if advises_adjustment(sums) is None:
         return None
-    days, load, *errors = sums
-    shares = [Fraction(error, load) for error in errors]
-    return AdjustmentTrial(days, Accuracy(*shares[:2]), Accuracy(*shares[2:]))
+    own = AdjustmentSums._make(sums)
+    return AdjustmentTrial(
+        own.days,
+        Accuracy(Fraction(own.unadjusted_error_wh, own.load_wh), Fraction(own.unadjusted_bias_wh, own.load_wh)),
+        Accuracy(Fraction(own.adjusted_error_wh, own.load_wh), Fraction(own.adjusted_bias_wh, own.load_wh)),
+    )

@@ -24,6 +24,7 @@ from tariff.advice import (
     LEAST_EVENTS,
     LEAST_TRIAL_DAYS,
     TRIAL_DAYS_BACK,
+    AdjustmentSums,
     AdjustmentTrial,
     adjustment_trial,
     trial_hours,
@@ -78,7 +79,7 @@ class Tried:
     sa_id: str
     site: str
     elected: bool
-    sums: list[int]
+    sums: AdjustmentSums
 
     @cached_property
     def trial(self) -> AdjustmentTrial | None:
