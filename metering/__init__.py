@@ -1,0 +1,1 @@
+"""Meter readings and market prices: how they are read, stored and given back."""

@@ -1,0 +1,1 @@
+"""The whole put together: settings, URLs, home pages, the API, the worker and the demo."""

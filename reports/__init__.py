@@ -1,0 +1,1 @@
+"""What follows from settling: statements, the ledger, results, advice and exports."""

@@ -1,3 +1,5 @@
+"""Users, parties, the audit log, jobs, mail, uploads and the installation's own rows."""
+
 from core.models.api import ApiToken, IdempotentCall
 from core.models.audit import AuditEntry
 from core.models.installation import Counter, DemoClock, InputChange, Installation, Retraction, StaffRuleSet

@@ -1,0 +1,1 @@
+"""How figures, table cells and problems are written, in pages and in messages."""

@@ -1,0 +1,1 @@
+"""Pages for accounts, users, messages, jobs and the audit log."""

@@ -1,3 +1,5 @@
+"""Parties, the register of SAs with its dated facts, notices, memberships and paperwork."""
+
 from enrollment.models.facts import FactChange, FormerNumber, LoadedRegister, Touched
 from enrollment.models.notices import Action, FailedMatch, Notice, NoticeLine, Signing
 from enrollment.models.paperwork import Agreement, Letter, ParticularsChange, Supplier, SupplierList, Utility

@@ -1,0 +1,1 @@
+"""Changes to the register, to portfolios and to agreements."""

@@ -1,0 +1,1 @@
+"""Pages for the register, notices, signing, review, agreements and letters."""

@@ -1,0 +1,1 @@
+"""Turns each kind of meter file into intervals, and stores nothing."""

@@ -1,0 +1,1 @@
+"""Loading and undoing readings, the inbox, saved mappings and prices."""

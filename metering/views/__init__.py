@@ -1,0 +1,1 @@
+"""Pages for uploads, imports, readings and prices."""

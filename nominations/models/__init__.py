@@ -1,3 +1,5 @@
+"""Drafts, submissions, offers, events and their notices."""
+
 from nominations.models.drafts import Draft, DraftGroup, DraftRow
 from nominations.models.events import CalendarFeed, Event, EventNotice, OtherEvent, ZoneUntraded
 from nominations.models.offers import Award, OfferChange

@@ -1,0 +1,1 @@
+"""Changes to drafts, submissions, offers, events and rule sets, and what the deadline sets off."""

@@ -1,0 +1,1 @@
+"""The workspace, and pages for submissions, offers, events and rule sets."""

@@ -1,0 +1,1 @@
+"""The JSON API, which calls the same services as the pages."""

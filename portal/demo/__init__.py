@@ -1,0 +1,1 @@
+"""An invented program, and the clock and sign-in that only the demo has."""

@@ -1,0 +1,1 @@
+"""Loads and writes program folders."""

@@ -1,0 +1,1 @@
+"""Pages that span apps: home, search, program folders, mail and health."""

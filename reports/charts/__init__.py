@@ -1,0 +1,1 @@
+"""The Plotly figures of loads, results and advice."""

@@ -1,0 +1,1 @@
+"""Statements and customers' reports as PDF, workbook, CSV and JSON."""

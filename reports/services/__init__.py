@@ -1,0 +1,1 @@
+"""Settling, issuing and revising statements, the ledger, disputes and customers' shares."""

@@ -1,0 +1,1 @@
+"""How an event's results are shown in pages."""

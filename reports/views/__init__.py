@@ -1,0 +1,1 @@
+"""Pages for statements and their working, events' results, portfolios, advice and the ledger."""

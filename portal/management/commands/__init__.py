@@ -1,0 +1,1 @@
+"""Commands that serve, back up, load and export an installation."""

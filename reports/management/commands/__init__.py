@@ -1,0 +1,1 @@
+"""Commands that settle, list statements and advise."""
