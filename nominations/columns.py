@@ -38,7 +38,7 @@ def minute_of_day(cell: str) -> int:
 
 def percent(cell: str) -> int:
     """Such as 10, 10% or, from a spreadsheet's cell formatted as one, 0.1."""
-    if not (match := re.fullmatch(r"([0-9]{1,3}(?:[.,][0-9]{1,20})?) ?(%?)", cell)):
+    if not (match := re.fullmatch(r"([0-9]{1,3}(?:[.,][0-9]{1,20})?(?:[Ee][+-]?0?[0-2])?) ?(%?)", cell)):
         raise ValueError(f"“{cell}” is not a percentage, such as 10.")
     figure = Decimal(match[1].replace(",", "."))
     figure = round(figure * 100 if figure < 1 and not match[2] else figure, 9)

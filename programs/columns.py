@@ -51,7 +51,12 @@ TABLES: dict[str, Sequence[Column]] = {
         _KW,
         _ADJUSTMENT,
     ),
-    "obmc_plans": (SA_ID, _ADJUSTMENT, Column("excluded_days", _days, ("days left out",), default=()), *_DAYS),
+    "obmc_plans": (
+        SA_ID,
+        _ADJUSTMENT,
+        Column("excluded_days", _days, ("days left out",), default=(), heading_required=True),
+        *_DAYS,
+    ),
     "peakchoice_elections": (SA_ID, _NOTICE, _KW, _ADJUSTMENT, *(replace(c, example="") for c in _DAYS)),
     "peakchoice_confirmations": (_DATE, SA_ID, _NOTICE, _KW, _ADJUSTMENT),
 }

@@ -6,6 +6,7 @@ import pytest
 from django.core.management import CommandError
 
 from core.locks import rehearsal
+from nominations.columns import percent
 from programs.models import Bid, Credit
 from programs.services import bids
 from tests.core.test_triggers import refused
@@ -131,3 +132,8 @@ def test_a_faulty_file_names_its_cause_and_loads_nothing(sites, tmp_path, name, 
     with pytest.raises(CommandError, match=error):
         command("import_program", folder)
     assert not Bid.unscoped.exists()
+
+
+@pytest.mark.parametrize("cell", ["10", "10%", "10,0 %", "0.1", "1.0E+01"])
+def test_an_operations_cut_is_read_as_a_spreadsheet_writes_it(cell):
+    assert percent(cell) == 10
