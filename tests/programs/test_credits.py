@@ -93,6 +93,14 @@ def test_a_change_that_moves_a_closed_month_is_asked_about_and_the_customer_told
     assert "June 2015 has moved" in [mail.subject for mail in sites.mail("owner@example.com")]
 
 
+def test_a_corrected_sa_number_takes_its_bids_along_and_revises_nothing(sites):
+    live_the_example(sites)
+    sites.staff.agree("close-credits", JUNE)
+    sites.staff.agree("sa-renumber", FREEZER, number="0100000077", reason="Mistyped.")
+    assert "All of it is issued" in words(sites.staff.open("close-credits", JUNE))
+    assert (amounts(sites), billing(sites)[0][1]) == (["290.00"], "0100000077")
+
+
 @needs_shared
 @pytest.mark.parametrize(("name", "month"), [("worked-examples", "2011-07"), ("season-2012", "2012-08")])
 def test_a_folder_settles_to_the_cent_twice_over_and_after_an_export(empty, tmp_path, name, month):
