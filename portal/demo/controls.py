@@ -35,7 +35,7 @@ def stops(now: datetime) -> dict[str, tuple[str, datetime]]:
     book, tomorrow = rulebook(), pacific_date(now) + DAY
     month = deadlines.next_month_to_nominate(book, pacific(tomorrow))
     afternoon = pacific(tomorrow - DAY, AFTERNOON)
-    return ({"afternoon": ("To 13:00", afternoon)} if now < afternoon else {}) | {
+    return ({"afternoon": ("13:00", afternoon)} if now < afternoon else {}) | {
         "day": ("A day", pacific(tomorrow, MORNING)),
         "deadline": ("To the deadline", pacific(deadlines.nominations_due(book.for_month(month), month), MORNING)),
         "month": ("Past the month's end", pacific((Month.of(pacific_date(now)) + 1).first_day, MORNING)),

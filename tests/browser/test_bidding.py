@@ -19,7 +19,7 @@ def test_from_a_notice_through_a_bid_to_the_credit(tab):
     tab.sees("Bids are not open yet")
     tab.page.set_viewport_size({"width": 390, "height": 844})
     tab.go("/")
-    in_the_banner(tab, "To 13:00")
+    in_the_banner(tab, "13:00")
     tab.sees("It is now")
     tab.page.get_by_role("link", name="Messages").click()
     tab.click("DBP event on")
