@@ -69,7 +69,7 @@ class Event(Scoped):
     @property
     def only(self) -> str:
         """Not for customers, who are not told of their aggregator's nominations."""
-        return f"Only, of {self.aggregator}: {'; '.join(self.names)}." if self.names else ""
+        return f"It calls only {self.aggregator}'s {'; '.join(self.names)}." if self.names else ""
 
     @property
     def start(self) -> datetime:
