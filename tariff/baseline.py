@@ -1,7 +1,7 @@
 """A group's baselines for one day, with the day-of adjustment and the working behind both."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
 from datetime import date
 from enum import IntEnum
 from fractions import Fraction
@@ -14,6 +14,11 @@ from tariff.history import NO_EVENT, History, Verdict
 from tariff.rules import Adjustment, RuleSet
 from tariff.similar_days import Verdicts, choose_days, earlier_days
 from tariff.terms import Member
+
+SAS_AT_ONCE = 5_000
+_EACH_SA_ALONE = {"each-sa-mean"}  # the methods under which no member's days depend on another's
+# Gathers the history of some SAs when it is needed, so that a large portfolio's is never all in memory.
+HistoryOf = Callable[[Sequence[str]], History]
 
 
 class Adjusted(IntEnum):
@@ -131,6 +136,26 @@ def baselines(
 
     final = scaled(summed, numerator[:, None], denominator[:, None] * count)
     return Baselines(verdicts, summed, adjusted, first_event_hour, final, load, present)
+
+
+def baselines_by_day(
+    rules: RuleSet, history: History | HistoryOf, members: Sequence[Member], days: Sequence[date]
+) -> dict[date, Baselines]:
+    if isinstance(history, History):
+        return {day: baselines(rules, history, members, day) for day in days}
+    if not days:
+        return {}
+    if len(members) <= SAS_AT_ONCE or rules.baseline.method not in _EACH_SA_ALONE:
+        return baselines_by_day(rules, history([member.sa_id for member in members]), members, days)
+    parts = [
+        baselines_by_day(rules, history, members[start : start + SAS_AT_ONCE], days)
+        for start in range(0, len(members), SAS_AT_ONCE)
+    ]
+    return {day: _joined([part.pop(day) for part in parts]) for day in dict.fromkeys(days)}
+
+
+def _joined(parts: Sequence[Baselines]) -> Baselines:
+    return Baselines(*(np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(Baselines)))
 
 
 def _held(adjustment: Adjustment, actual: Integers, usual: Integers) -> tuple[Integers, Integers]:

@@ -9,7 +9,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from tariff.baseline import Adjusted, Baselines, baselines
+from tariff.baseline import Adjusted, Baselines, HistoryOf, baselines_by_day
 from tariff.calendars import program_days
 from tariff.exact import Integers, cents
 from tariff.history import History
@@ -44,7 +44,7 @@ def settle(
     month: Month,
     nominations: Sequence[Nomination],
     calls: Sequence[Call],
-    history: History,
+    history: History | HistoryOf,
     prices: MarketPrices,
     *,
     direct: bool = False,
@@ -56,10 +56,10 @@ def settle(
     working: dict[tuple[str, date], Baselines] = {}
     measured: dict[str, list[_Measured]] = defaultdict(list)
     for nomination in nominations:
+        days = [call.event.day for call in called[nomination.name]]
+        groups = baselines_by_day(rules, history, nomination.members, days)
         for call in called[nomination.name]:
-            group = working[nomination.name, call.event.day] = baselines(
-                rules, history, nomination.members, call.event.day
-            )
+            group = working[nomination.name, call.event.day] = groups[call.event.day]
             measured[nomination.name] += _measure(rules, nomination, call, group)
     pooled = _pooled(nominations, measured)
 

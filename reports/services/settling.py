@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 from datetime import date, datetime
 from decimal import Decimal
+from functools import partial
 from typing import Any
 
 from django.db.models import F, QuerySet
@@ -22,7 +23,7 @@ from nominations.models import Event, Member, Submission, ZoneUntraded
 from nominations.services.deadline import check_fixed_months
 from reports.models import Statement
 from reports.working import Packed
-from tariff import deadlines
+from tariff import baseline, deadlines
 from tariff.months import Month
 from tariff.results import Call, Settlement
 from tariff.rules import RuleSet
@@ -68,7 +69,9 @@ def compute_under(
     ]
     called = [n for n in nominations if any(call.event.reaches(n) for call in calls)]
     days = [event.day for event in events] or [month.first_day]
-    history = history_of_events(rule_sets, [member.sa_id for n in called for member in n.members], days)
+    sa_ids = [member.sa_id for n in called for member in n.members]
+    history_of = partial(history_of_events, rule_sets, days=days)
+    history = history_of(sa_ids) if len(sa_ids) <= baseline.SAS_AT_ONCE else history_of
     prices = market_prices(month, day_ahead_on=days if any(r.energy.at_day_ahead_price for r in rule_sets) else ())
     return [settle(rules, month, nominations, calls, history, prices, direct=aggregator.direct) for rules in rule_sets]
 
