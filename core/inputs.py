@@ -44,6 +44,7 @@ class Reach(NamedTuple):
 
 EVERYTHING = Reach()
 ALL_BUT_LOADS = Reach(loads_through=date.min)
+ONLY_ITS_DETAIL = Reach(date.max, date.min)  # for a pure function, whose `detail` stands for all its arguments
 
 
 def version() -> int:

@@ -1,10 +1,12 @@
 """Gathers what the advice on kW rests on, from before its month only."""
 
+import hashlib
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
-from core import inputs
+from core import corrections, inputs
 from core.actor import Actor
 from core.errors import Refusal
 from core.rulebook import rulebook
@@ -12,6 +14,7 @@ from enrollment.models import Aggregator, Membership
 from metering.market_prices import market_prices
 from nominations.candidates import fingerprint
 from nominations.history import history_for
+from nominations.services.deadline import check_fixed_months
 from nominations.workspace import Workspace
 from reports import results
 from reports.advice import MONTHS_BACK
@@ -29,14 +32,21 @@ PRICED_MONTHS = 3
 
 
 def _earlier_statements(aggregator: Aggregator, month: Month, by: Actor) -> list[Statement]:
+    check_fixed_months(by)
     earlier = aggregator.submissions.filter(month__lt=month, month__gte=month - MONTHS_BACK)
     standing = list(
         earlier.filter(standing=True, checked=True, kw__gt=0).select_related("aggregator").order_by("month")
     )
-    statements = []
+    kept = {
+        each.month: each for each in aggregator.statements.filter(month__in=[s.month for s in standing]).order_by("pk")
+    }
+    statements, stale = [], settling.stale_among(kept.values(), by.now)
     for submission in standing:
+        known = kept.get(submission.month)
         with suppress(Refusal):  # a month that cannot be priced
-            statements.append(settling.refresh(aggregator, submission.month, by))
+            statements.append(
+                known if known and known not in stale else settling.refresh(aggregator, submission.month, by)
+            )
     return statements
 
 
@@ -68,16 +78,34 @@ def _energy_prices(statements: Sequence[Statement]) -> EnergyPrices:
 def for_groups(aggregator: Aggregator, month: Month, nominations: Sequence[Nomination], by: Actor) -> Advice | None:
     if not nominations:
         return None
-    statements = _earlier_statements(aggregator, month, by)
-    return month_advice.advise(
-        rulebook().for_month(month),
-        month,
-        nominations,
-        results.worked_out(statements),
-        noise(aggregator, month, nominations, by),
-        _energy_prices(statements),
-        direct=aggregator.direct,
-    )
+    rules, statements = rulebook().for_month(month), _earlier_statements(aggregator, month, by)
+    seen, prices = noise(aggregator, month, nominations, by), _energy_prices(statements)
+
+    def work() -> Advice:
+        past = results.worked_out(statements)
+        return month_advice.advise(rules, month, nominations, past, seen, prices, direct=aggregator.direct)
+
+    groups = [
+        (
+            n.name,
+            n.option,
+            n.product,
+            n.zone,
+            n.kw,
+            [(m.sa_id, str(m.expected_kw), m.day_of_adjustment, m.bundled) for m in n.members],
+        )
+        for n in nominations
+    ]
+    errors = seen.sa_ids, hashlib.sha256(seen.errors.tobytes()).hexdigest()
+    stamps = [each.stamp for each in statements]
+    detail = corrections.digest(rules.model_dump_json(), groups, stamps, errors, prices, aggregator.direct)
+    return inputs.remembered(f"advice:{aggregator.pk}:{month}", detail, work, inputs.ONLY_ITS_DETAIL)
+
+
+def for_draft(workspace: Workspace, by: Actor) -> Advice | None:
+    """By the groups' keys, since two may share a name until the draft is submitted."""
+    groups = [replace(group.as_terms(), name=group.key) for group in workspace.groups]
+    return for_groups(workspace.aggregator, workspace.month, groups, by)
 
 
 def for_month(aggregator: Aggregator, month: Month, by: Actor) -> Advice | None:

@@ -55,8 +55,7 @@ def parts(by: Actor) -> Iterator[Part]:
 def _workspace(aggregator: Aggregator, month: Month, by: Actor) -> None:
     workspace = Workspace(aggregator, month, by.now)
     advice.adjustment_sums(workspace, by)
-    if nominations := workspace.nominations:
-        month_advice.noise(aggregator, month, nominations, by)
+    month_advice.for_draft(workspace, by)
 
 
 def _portfolio(user: User, by: Actor) -> None:

@@ -1,7 +1,6 @@
 """The advice on every group's kW: what it would earn, taking it, and undoing that."""
 
 import hashlib
-from dataclasses import replace
 from decimal import Decimal
 
 from django.http import HttpResponse
@@ -24,9 +23,7 @@ from tariff.months import Month
 
 def _advised(request: Request, month: Month) -> tuple[Workspace, Advice | None, dict[str, Decimal]]:
     drafts.check_open(workspace := workspace_of(request, month))
-    # Two groups may share a name until the draft is submitted.
-    groups = [replace(group.as_terms(), name=group.key) for group in workspace.groups]
-    advice = month_advice.for_groups(workspace.aggregator, month, groups, request.actor)
+    advice = month_advice.for_draft(workspace, request.actor)
     return workspace, advice, advice.kw if advice else {}
 
 

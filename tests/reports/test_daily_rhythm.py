@@ -180,7 +180,7 @@ def test_after_a_mornings_readings_the_worker_leaves_pages_nothing_slow_to_work_
     assert (lookups.misses, lookups.stale) == ([], [])
     assert {key.partition(":")[0] for key in lookups.hits} >= {
         *("readings-through", "suppliers", "usual", "troubles", "expected", "what-if"),
-        *("prospect", "readiness", "adjustment", "past-drops", "noise"),
+        *("prospect", "readiness", "adjustment", "past-drops", "noise", "advice"),
     }
 
 
