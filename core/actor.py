@@ -1,5 +1,6 @@
 from dataclasses import dataclass
 from datetime import date, datetime
+from functools import cached_property
 
 from core.models import User
 from tariff.months import pacific_date
@@ -13,7 +14,7 @@ class Actor:
     user: User | None = None
     name: str = "The portal"
 
-    @property
+    @cached_property
     def today(self) -> date:
         return pacific_date(self.now)
 

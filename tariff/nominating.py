@@ -79,6 +79,7 @@ def breaches(
     for nomination in nominations:
         for breach in _nomination_breaches(rules, month, nomination, direct=direct):
             yield nomination, breach
+        shared = shared_traits(rules, nomination.members[0]) if nomination.members else {}
         for member in nomination.members:
             if member.sa_id in placed:
                 said = f"SA {member.sa_id} is already in “{placed[member.sa_id]}”. An SA is in one nomination a month."
@@ -88,7 +89,7 @@ def breaches(
             found = [("sa_id", obstacle) for obstacle in obstacles_of(candidate)]
             for field, message in [
                 *found,
-                *(_member_breaches(rules, nomination, member, candidate) if candidate else ()),
+                *(_member_breaches(rules, nomination, shared, member, candidate) if candidate else ()),
             ]:
                 ineligible = candidate and message in [c.evidence for c in failed_checks(rules, candidate.facts)]
                 yield (
@@ -115,7 +116,7 @@ def _nomination_breaches(rules: RuleSet, month: Month, nomination: Nomination, *
 
 
 def _member_breaches(
-    rules: RuleSet, nomination: Nomination, member: Member, candidate: Candidate
+    rules: RuleSet, nomination: Nomination, shared: Mapping[str, bool], member: Member, candidate: Candidate
 ) -> Iterator[tuple[str, str]]:
     if member.expected_kw < 0:
         yield "expected_kw", "Expected kW cannot be negative."
@@ -124,11 +125,9 @@ def _member_breaches(
     program = candidate.facts.other_program
     if program and (options := options_open_to(rules, program)) and nomination.option not in options:
         yield "option", f"It is in {program}, which pairs only with {' or '.join(options)}."
-    first = shared_traits(rules, nomination.members[0])
-    differing = {name for name, value in shared_traits(rules, member).items() if value != first[name]}
-    if "bundled" in differing:
+    if member.bundled != shared.get("bundled", member.bundled):
         yield "sa_id", f"Under rule set {rules.name} a nomination cannot mix bundled SAs with DA or CCA ones."
-    if "day_of_adjustment" in differing:
+    if member.day_of_adjustment != shared.get("day_of_adjustment", member.day_of_adjustment):
         yield "day_of_adjustment", f"Under rule set {rules.name} all members share one day-of adjustment election."
 
 

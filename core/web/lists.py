@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import django_filters
@@ -43,8 +43,12 @@ class SearchForm(forms.Form):
 
     q = forms.CharField(label="Search", required=False, widget=forms.TextInput({"type": "search"}))
 
+    @cached_property
+    def _words(self) -> list[str]:
+        return self.data.get("q", "").casefold().split()
+
     def finds(self, text: str) -> bool:
-        return all(word in text.casefold() for word in self.data.get("q", "").casefold().split())
+        return not self._words or all(word in text.casefold() for word in self._words)
 
 
 def matching(rows: QuerySet[Any], words: str, *fields: str) -> QuerySet[Any]:

@@ -23,11 +23,11 @@ for words in (
 ):
     register.filter(words)
 
-_FULL_BAR = Fraction(5, 4)  # so that the target's mark stands inside the track
+_FULL_BAR = 1.25  # so that the target's mark stands inside the track
 
 
 def _share(ratio: Fraction | None) -> float:
-    return float(min(max(ratio or 0, 0), _FULL_BAR) / _FULL_BAR)
+    return min(max(float(ratio or 0), 0), _FULL_BAR) / _FULL_BAR
 
 
 @register.filter
