@@ -15,9 +15,9 @@ test: $(READY)  ## Run the tests on SQLite
 	$(PYTEST)
 
 test-postgres: $(READY)  ## Run the same tests on PostgreSQL, in databases of their own
-	CBP_TEST_DATABASE_URL=$(POSTGRES) $(PYTEST)
+	CBP_TEST_DATABASE_URL=$(POSTGRES) $(PYTEST) -m 'not slow or on_postgres'
 
-test-slow: $(READY)  ## Run the tests that start servers and workers, build the wheel, or visit every page
+test-slow: $(READY)  ## Run the tests that walk the demo in a browser, start servers, build the wheel, or visit every page
 	$(PYTEST) -m slow
 
 bench: $(READY)  ## Measure speed, memory and disk against DuckDB and pandas

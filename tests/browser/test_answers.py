@@ -5,6 +5,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
+pytestmark = pytest.mark.slow
 RESULT = re.compile(r"(Delivered|You cut) [\d,]+ of [\d,]+ kW: \d+%")
 PHONE = {"width": 390, "height": 800}
 

@@ -1,6 +1,10 @@
 """A customer on a phone, from a DBP notice to its credit."""
 
+import pytest
+
 from tests.support.pdfs import text_of
+
+pytestmark = pytest.mark.slow
 
 
 def in_the_banner(tab, button):

@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 from portal.demo import cast
 from tests.support.pdfs import text_of
 
+pytestmark = pytest.mark.slow
 SPARE = cast.sites()[-cast.SPARE :]
 
 
@@ -103,7 +104,6 @@ def test_a_failed_or_signed_out_save_says_so_and_keeps_what_was_typed(tab):
     tab.errors.clear()
 
 
-@pytest.mark.slow
 def test_staff_run_a_month_from_an_empty_portal_without_a_shell(open_tab, tmp_path):
     tab = open_tab("--empty")
     tab.be("Utility")

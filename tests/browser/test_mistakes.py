@@ -1,8 +1,11 @@
 import zipfile
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.support.paths import CASES
+
+pytestmark = pytest.mark.slow
 
 
 def test_staff_record_the_wrong_hours_issue_pay_the_wrong_amount_and_put_it_all_right(open_tab, tmp_path):

@@ -6,6 +6,7 @@ from random import Random
 import pytest
 from playwright.sync_api import expect
 
+pytestmark = pytest.mark.slow
 # Delays each request and each answer. Some requests are lost, some meet a gateway's error, and some answers are lost.
 BAD_LINE = """(seed) => {
   const real = window.fetch, dice = () => (seed = (seed * 48271) % 2147483647) / 2147483647;

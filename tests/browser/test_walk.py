@@ -2,10 +2,12 @@
 
 import re
 
+import pytest
 from playwright.sync_api import expect
 
 from portal.demo import cast
 
+pytestmark = pytest.mark.slow
 NEW = cast.sites()[-1]
 
 

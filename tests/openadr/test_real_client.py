@@ -15,6 +15,7 @@ def told(events):
     return [(d["modification_number"], d["event_status"]) for d in (event["event_descriptor"] for event in events)]
 
 
+@pytest.mark.slow
 def test_it_registers_opts_in_and_sees_a_correction_and_a_cancellation(tmp_path):
     with staged(tmp_path) as portal:
         paths, address = portal.scene("devices_next_july"), portal.serve("serve")

@@ -32,6 +32,8 @@ def visits(world, paths, people=("staff", "manager", "owner")):
         )
 
 
+@pytest.mark.slow
+@pytest.mark.on_postgres
 def test_a_hostile_name_stays_text_everywhere(july, settings):
     settings.SENDS_MAIL = True
     for party in Party.unscoped.all():
@@ -72,6 +74,8 @@ def test_a_hostile_name_stays_text_everywhere(july, settings):
     assert not any(sent.message()["Bcc"] for sent in django_mail.outbox)
 
 
+@pytest.mark.slow
+@pytest.mark.on_postgres
 @pytest.mark.parametrize("now", ["2015-10-31 23:00", "2015-12-20 09:00", "2016-05-01 00:30"])
 def test_every_page_works_out_of_the_season_and_on_its_first_and_last_days(settled, now):
     paths = furnish(settled)
@@ -94,6 +98,8 @@ def test_every_page_works_out_of_the_season_and_on_its_first_and_last_days(settl
     assert {name for name, status in statuses.items() if status == 422} <= expected
 
 
+@pytest.mark.slow
+@pytest.mark.on_postgres
 def test_odd_query_strings_break_no_page(settled):
     paths = furnish(settled)
     names = (
@@ -120,6 +126,8 @@ def test_odd_query_strings_break_no_page(settled):
             assert visitor.get(path, dict.fromkeys(names, value)).status_code < 500, name
 
 
+@pytest.mark.slow
+@pytest.mark.on_postgres
 def test_no_page_of_an_aggregator_asks_more_of_the_database_as_its_portfolio_grows(metered):
     def counts():
         found = {}

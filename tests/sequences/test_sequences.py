@@ -26,6 +26,8 @@ def run(world, sequences, steps, **options):
     run_state_machine_as_test(seed(SEED)(lambda: Machine(world, **options)), settings=limits)
 
 
+@pytest.mark.slow
+@pytest.mark.on_postgres
 def test_a_few_sequences(world):
     run(world, 4, 10, elsewhere=EmptyDatabase())
 
