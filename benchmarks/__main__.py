@@ -6,11 +6,11 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import commands, hindsight
+from benchmarks import commands, hindsight, seasons
 from benchmarks.installation import Installation, installation
 from benchmarks.program import MONTH, Program
 
-PARTS = ("commands", "pages", "crowd", "advice", "devices", "scale")
+PARTS = ("commands", "pages", "crowd", "advice", "devices", "seasons", "scale")
 MEASURED_LOAD = Path("../shared/measured-load/campus-hourly.csv.gz")
 CROWD = Program(sas=400, aggregators=50, prefix=2)
 
@@ -32,6 +32,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS[:-1], help="scale runs only when named")
     parser.add_argument("--sas", type=int, default=5000)
+    parser.add_argument("--old-sas", type=int, help="in the two years behind the third season; by default, all")
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--postgres", metavar="URL", default="", help="measure on this server too")
     parser.add_argument(
@@ -60,6 +61,9 @@ def main() -> None:
             commands.measure(program, folder, options.postgres, options.runs)
         if "scale" in options.only:
             commands.measure_scale(program, folder, options.runs)
+        for postgres in dict.fromkeys(["", options.postgres]) if "seasons" in options.only else ():
+            print(f"\n## Seasons on {'PostgreSQL' if postgres else 'SQLite'}", flush=True)
+            seasons.measure(program, folder, postgres, options.old_sas or options.sas)
         if "crowd" in options.only:
             CROWD.write(scratch / "crowd")
             program.write_readings(scratch / "corrections.csv", seed=2)
