@@ -30,7 +30,8 @@ def test_the_documented_set_up_serves_over_tls_with_web_and_workers_on_separate_
     address = f"https://127.0.0.1:{https}"
     storage = {"BACKEND": "tests.support.object_storage.ObjectStorage", "OPTIONS": {"bucket": bucket}}
     with Redis() as redis, MailServer() as mail:
-        shipped = dict(line.split("=", 1) for line in (DEPLOY / "cbp-portal.env").read_text().splitlines())
+        lines = (DEPLOY / "cbp-portal.env").read_text().splitlines()
+        shipped = dict(line.split("=", 1) for line in lines if not line.startswith("#"))
         del shipped["CBP_DATA_DIR"]
         own = {"CBP_BASE_URL": address, "DATABASE_URL": postgres.new_database(), "EMAIL_URL": mail.url}
         own["CELERY_BROKER_URL"] = redis.url
