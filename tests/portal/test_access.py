@@ -13,8 +13,9 @@ from core.models import AuditEntry, Scoped, User
 from core.web.access import AccessMiddleware
 from enrollment.models import ServiceAgreement
 from portal.api.root import api
+from tests.support.furniture import furnish
 from tests.support.paths import ROOT
-from tests.support.routes import OPERATIONS, PEOPLE, ROUTES, furnish, named_patterns
+from tests.support.routes import OPERATIONS, PEOPLE, ROUTES, named_patterns
 from tests.support.world import MILL, PLANT, PUMP, STORE, body
 
 READ_ONLY_MAY_POST = {"account", "feed-settings", "revoke-token"}

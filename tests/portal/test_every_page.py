@@ -17,9 +17,10 @@ from core.models import Party
 from enrollment.models import ServiceAgreement
 from nominations.models import Nomination
 from nominations.services import event_notices
+from tests.support.furniture import furnish
 from tests.support.paths import ROOT
 from tests.support.pdfs import text_of
-from tests.support.routes import ROUTES, furnish
+from tests.support.routes import ROUTES
 from tests.support.world import EVENT_DAY, Visitor, body
 
 HOSTILE = '=1+1 <b onmouseover="x">&</script>\r\nBcc: spy@example.com'

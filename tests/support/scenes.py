@@ -16,7 +16,8 @@ from tariff import terms
 from tariff.calendars import program_days
 from tariff.months import Month
 from tariff.rulebook import filed
-from tests.support.routes import ROUTES, furnish
+from tests.support.furniture import furnish
+from tests.support.routes import ROUTES
 from tests.support.world import JULY, MILL, STORE, Visitor, World, body
 
 
