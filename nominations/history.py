@@ -55,9 +55,13 @@ def _calls(sa_ids: Sequence[str], first_day: date, last_day: date) -> Iterator[I
             closing[nomination].append((sa_id, closed_on))
         else:
             called[nomination].append(sa_id)
+    # One for each start, and not for each nomination, of which the whole program has hundreds.
+    starts: dict[tuple[date, int], list[str]] = defaultdict(list)
     for day, start_hour, nomination in events.values_list("day", "start_hour", "nominations"):
-        still_open = [sa_id for sa_id, closed_on in closing[nomination] if day < closed_on]
-        yield Interruption(day, start_hour, Verdict.CBP_EVENT, called[nomination] + still_open)
+        starts[day, start_hour] += called[nomination]
+        starts[day, start_hour] += [sa_id for sa_id, closed_on in closing[nomination] if day < closed_on]
+    for (day, start_hour), touched in starts.items():
+        yield Interruption(day, start_hour, Verdict.CBP_EVENT, touched)
 
 
 def other_interruptions(sa_ids: Sequence[str], first_day: date, last_day: date) -> Iterator[Interruption]:
