@@ -178,6 +178,11 @@ class Bid(Scoped):
         return Decimal(self.kws[0])
 
     @property
+    def kw_by_clock_hour(self) -> dict[int, Decimal]:
+        """A confirmation's one kW holds for every hour of its event."""
+        return dict.fromkeys(self.event.span.hours, self.kw) if self.notice else self.kw_by_hour
+
+    @property
     def in_words(self) -> str:
         kws = list(map(number, self.kw_by_hour.values()))
         hours = "" if self.notice else f" from {hour(self.first_hour)} to {hour(self.first_hour + len(kws))}"

@@ -132,11 +132,10 @@ def _event(event: OtherEvent, now: datetime) -> dict[str, Any]:
 
 
 def _bid(bid: Bid) -> dict[str, Any]:
-    kws = dict.fromkeys(bid.event.span.hours, bid.kw) if bid.notice else bid.kw_by_hour
     return {
         "sa_id": bid.sa_id,
         "status": bid.status,
-        "kw_by_hour": {str(hour): _kw(kw) for hour, kw in kws.items()},
+        "kw_by_hour": {str(hour): _kw(kw) for hour, kw in bid.kw_by_clock_hour.items()},
         "day_of_adjustment": bid.day_of_adjustment,
         "placed_at": bid.placed_at.isoformat(),
     }

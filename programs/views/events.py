@@ -102,8 +102,7 @@ def _drops_wh(part: results.Part) -> dict[int, int]:
         return {hour: wh - int(level * 1000) for hour, wh, level in part.levels if wh and level is not None}
     if not (bid := part.bid):
         return {}
-    kws = dict.fromkeys(part.event.span.hours, bid.kw) if bid.notice else bid.kw_by_hour
-    return {hour: int(kw * 1000) for hour, kw in kws.items()}
+    return {hour: int(kw * 1000) for hour, kw in bid.kw_by_clock_hour.items()}
 
 
 @allow(STAFF, CUSTOMERS)
