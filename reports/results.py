@@ -84,7 +84,8 @@ class Results:
             for statement in current.values():
                 self._statements[statement.month].append(statement)
         wanted, known = [each for month in months for each in self._statements[month]], self._parts[kind]
-        known |= _remembered(kind, [statement for statement in wanted if statement not in known])
+        if lacking := [statement for statement in wanted if statement not in known]:
+            known |= _remembered(kind, lacking)
         return {statement: known[statement] for statement in wanted}
 
     def is_settling(self, months: Iterable[Month]) -> bool:

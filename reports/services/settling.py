@@ -85,11 +85,14 @@ def last_issued(aggregator: Aggregator, month: Month) -> Statement | None:
     return aggregator.statements.filter(month=month).exclude(revision=None).order_by("revision").last()
 
 
-def event_days(months: Collection[Month], now: datetime) -> dict[tuple[int, Month], list[date]]:
+def event_days(
+    months: Collection[Month], now: datetime, aggregators: Collection[int] | None = None
+) -> dict[tuple[int, Month], list[date]]:
     """By aggregator and month, the day of each event that counts."""
     events = Event.unscoped.filter(month__in=months, cancelled_at=None)
+    calls = events.annotate(called=F("nominations__submission__aggregator")).distinct()
     found = defaultdict(list)
-    for event in events.annotate(called=F("nominations__submission__aggregator")).distinct():
+    for event in calls if aggregators is None else calls.filter(called__in=aggregators):
         if event.counts_at(now):
             found[event.called, event.month].append(event.day)
     return found
@@ -100,7 +103,8 @@ def stale_among(statements: Collection[Statement], now: datetime) -> set[Stateme
     since: dict[Month, int] = {}
     for each in statements:
         since[each.month] = min(each.inputs_version, since.get(each.month, each.inputs_version))
-    changes, called = inputs.changes_to(since), event_days(since.keys(), now)
+    changes = inputs.changes_to(since)
+    called = event_days(since.keys(), now, {each.aggregator_id for each in statements})
 
     def stale(statement: Statement) -> bool:
         month, aggregator = statement.month, statement.aggregator_id
@@ -130,7 +134,7 @@ def refresh(aggregator: Aggregator, month: Month, by: Actor) -> Statement:
         packed = Packed(settlement)
         with in_turn():
             # Inputs that changed meanwhile may have been read half old and half new.
-            days = event_days([month], by.now)[aggregator.pk, month]
+            days = event_days([month], by.now, [aggregator.pk])[aggregator.pk, month]
             if not inputs.last_to_reach([month], version, aggregator.pk, days)[month]:
                 return _save_estimate(aggregator, settlement, packed, version, by)
     raise Refusal("Readings or prices kept changing while the month was being settled. Try again once they are loaded.")

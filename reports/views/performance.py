@@ -1,5 +1,6 @@
 """Who fell short in a month, and the season as a whole."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import django_tables2 as tables
@@ -28,6 +29,8 @@ PAGE_ROWS = 20  # each row's cost settles the month's hours again
 
 
 class DeliveryTable(tables.Table):
+    worked_out = ()
+
     named = SiteColumn(lambda record: reverse("sa-events", args=[record.sa_id]), orderable=False)
     sa_id = tables.Column("SA number", accessor="member__sa_id", visible=False)
     nomination = tables.Column("Nomination", accessor="line__nomination__name")
@@ -35,6 +38,7 @@ class DeliveryTable(tables.Table):
     mean_kw = kw_column("Delivered kW, mean", accessor="mean_wh")
     short_wh = kw_column("Shortfall, kWh")
     cost = money_column("Its cost", orderable=False)
+    site = tables.Column("Site", visible=False, orderable=False)  # last, for scripts that count the columns
 
 
 @allow(AGGREGATORS, STAFF)
@@ -42,14 +46,17 @@ def performance(request: Request, code: str, month: Month, revision: str) -> Htt
     statement = visible_statement(request, code, month, revision)
     settlement = settlement_of(statement)
     rows: list[Delivery] = sorted(deliveries(settlement), key=lambda delivery: -delivery.short_wh)
-    sites = site_names(request)
 
-    def name(row: Any) -> None:
-        row.sa_id, row.site = row.member.sa_id, sites[row.member.sa_id]
+    def names(some: Sequence[Delivery]) -> dict[str, str]:
+        return site_names(request, [each.member.sa_id for each in some] if len(some) <= PAGE_ROWS else None)
 
-    charts = (
-        [shortfall_chart(rows[:WORST_CHARTED], sites), payment_curve(statement.rules, settlement.lines)] if rows else []
-    )
+    def add_names(some: Sequence[Any]) -> None:
+        sites = names(some)
+        for row in some:
+            row.sa_id, row.site = row.member.sa_id, sites[row.member.sa_id]
+
+    worst = rows[:WORST_CHARTED]
+    charts = [shortfall_chart(worst, names(worst)), payment_curve(statement.rules, settlement.lines)] if rows else []
     context: dict[str, Any] = {
         "charts": charts,
         "tab": "performance",
@@ -64,7 +71,7 @@ def performance(request: Request, code: str, month: Month, revision: str) -> Htt
         rows,
         empty=empty,
         page_rows=PAGE_ROWS,
-        prepare=name,
+        work_out=add_names,
         template="reports/performance.html",
         **context,
     )

@@ -1,6 +1,7 @@
 """From a statement's line down to an SA's similar days."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
@@ -42,9 +43,10 @@ def call_on(line: Line, day: date) -> Call:
     return call
 
 
-def site_names(request: Request) -> dict[str, str]:
+def site_names(request: Request, only: Sequence[str] | None = None) -> dict[str, str]:
     """An issued statement may name an SA whose approval has been voided since, and which then has no name here."""
     sas = ServiceAgreement.visible_to(request.user)
+    sas = sas if only is None else sas.filter(pk__in=only)
     return defaultdict(str, sas.values_list("pk", timeline.known(request.user, "site_name", "pk")))
 
 

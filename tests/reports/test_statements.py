@@ -181,6 +181,20 @@ def test_performance_puts_the_worst_first_with_what_it_cost(settled):
     assert "Jul 15, 2015 15:00 0.5000 −0.1000" in page
 
 
+def test_performance_names_each_site_on_a_later_page_and_in_a_long_download(settled, monkeypatch):
+    monkeypatch.setattr("reports.views.performance.PAGE_ROWS", 1)
+    url = settled.issue().url("statement-performance")
+    assert f"Store {STORE} PGF1 day-of 1-4" in words(settled.viewer.open(f"{url}?page=2"))
+    rows = body(settled.viewer.open(f"{url}?download=csv")).decode().splitlines()[1:]
+    assert [(row.split(",")[0], row.split(",")[-1]) for row in rows] == [(PLANT, "Plant"), (STORE, "Store")]
+
+
+def test_event_days_are_those_of_the_aggregators_asked_for(settled):
+    alder, birch = (settled.alder.pk, JULY), (settled.birch.pk, JULY)
+    assert settling.event_days([JULY], settled.now) == {alder: [EVENT_DAY], birch: [EVENT_DAY]}
+    assert settling.event_days([JULY], settled.now, [settled.birch.pk]) == {birch: [EVENT_DAY]}
+
+
 def test_the_season_is_the_aggregators_own_and_for_staff_everyones(settled):
     assert "Jul 250 200 160" in words(settled.viewer.open("season"))
     assert "Jul 330 280 240" in words(settled.staff.open("season"))
