@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import requests
 
-from benchmarks.site import WORKSPACE, Manager, hidden, served
+from benchmarks.site import WORKSPACE, Manager, hidden, served, wait_for_the_worker
 from enrollment.models import Membership
 from nominations.models import Submission
 
@@ -39,6 +39,7 @@ def measure(readings: str, *codes: str) -> None:
             (Manager(address, code), code, Membership.unscoped.filter(aggregator__code=code).earliest("sa").sa_id)
             for code in codes
         ]
+        wait_for_the_worker()
         started = time.perf_counter()
         command = [sys.executable, "manage.py", "import_readings", readings]
         with (

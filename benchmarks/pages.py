@@ -12,7 +12,7 @@ import numpy as np
 import requests
 from django.urls import resolve
 
-from benchmarks.site import WORKSPACE, Manager, hidden, served
+from benchmarks.site import WORKSPACE, Manager, hidden, served, wait_for_the_worker
 from enrollment.models import Membership
 
 REQUESTS = 20
@@ -62,7 +62,9 @@ def timings(asked: dict[str, _Request]) -> dict[str, dict[str, float]]:
 
 def measure(code: str) -> None:
     with served() as address:
-        found = timings(requests_of(address, code))
+        asked = requests_of(address, code)
+        wait_for_the_worker()
+        found = timings(asked)
     print("\n| Route | Median, ms | p95, ms |\n|---|--:|--:|")
     for name, each in sorted(found.items(), key=lambda pair: -pair[1]["p95"]):
         print(f"| `{name}` | {each['median']:.0f} | {each['p95']:.0f} |")

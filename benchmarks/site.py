@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
@@ -11,8 +12,11 @@ from typing import Any
 import requests
 from django.test import Client
 
-from core.models import DemoClock, Role, User
+from core import clock
+from core.actor import Actor
+from core.models import DemoClock, Job, Role, User
 from enrollment.models import Aggregator
+from portal.sweep import pages_are_ready
 from tariff.months import pacific
 
 WORKSPACE = "/nominations/2015-09/"
@@ -42,6 +46,12 @@ class Manager(requests.Session):
 def hidden(page: requests.Response, name: str) -> str:
     found = re.search(rf'name="{name}" value="([^"]*)"', page.text)
     return found[1] if found else ""
+
+
+def wait_for_the_worker() -> None:
+    busy = Job.unscoped.filter(state__in=[Job.State.WAITING, Job.State.RUNNING])
+    while not pages_are_ready(Actor(clock.now())) or busy.exists():
+        time.sleep(0.5)
 
 
 @contextmanager
