@@ -61,10 +61,17 @@ def test_what_the_first_release_overwrote_moves_no_month_and_no_membership_outla
     assert [day for (day,) in portal.scene("rows", "enrollment.Membership", "last_day")[:3]] == ["2015-08-31"] * 3
 
 
+@pytest.mark.slow
+def test_the_next_release_would_record_every_kind_of_row(tmp_path):
+    portal = staged(tmp_path)
+    portal.scene("store", module="every_record")
+    assert [model for model, rows in portal.scene("counts").items() if not rows] == []
+
+
 def record(release):
     with tempfile.TemporaryDirectory() as folder:
         portal = staged(Path(folder))
-        portal.scene("everything")
+        portal.scene("store", module="every_record")
         portal.scene("record", str(ROOT / f"tests/data/surfaces/{release}.json"), module="surface")
         with closing(sqlite3.connect(Path(folder, "portal.sqlite3"))) as database:
             (RELEASES / f"{release}.sql.gz").write_bytes(gzip.compress("\n".join(database.iterdump()).encode()))
