@@ -152,7 +152,7 @@ def _download(statement: Statement, file_type: str) -> HttpResponseBase:
 
 
 def under_each_rule_set(aggregator: Aggregator, month: Month, now: datetime) -> dict[str, Paid]:
-    book, days = rulebook(), settling.event_days([month], now)[aggregator.pk, month]
+    book, days = rulebook(), settling.event_days([month], now, [aggregator.pk])[aggregator.pk, month]
 
     def work() -> dict[str, Paid]:
         priced = day_ahead_prices(month.first_day, month.last_day)  # without them a template's energy would be nothing
