@@ -95,7 +95,7 @@ def _minute(name: str, vens: list[Ven], pid: int) -> None:
 
 def measure(code: str) -> None:
     DemoClock.objects.create(now=pacific(DAY, 9))
-    with server_process() as (address, pid):
+    with server_process("--processes", "1") as (address, pid):
         vens = _register(Aggregator.unscoped.get(code=code), address)
         for ven in vens:
             ven.poll()

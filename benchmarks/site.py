@@ -55,11 +55,11 @@ def wait_for_the_worker() -> None:
 
 
 @contextmanager
-def server_process() -> Iterator[tuple[str, int]]:
+def server_process(*flags: str) -> Iterator[tuple[str, int]]:
     """Its address and its process id."""
     DemoClock.objects.get_or_create(defaults={"now": pacific(date(2015, 8, 3), 9)})
     Aggregator.unscoped.update(agreement_effective_on=date(2015, 3, 1))
-    command = [sys.executable, "manage.py", "serve", "--port", "0"]
+    command = [sys.executable, "manage.py", "serve", "--port", "0", *flags]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         try:
             assert server.stdout

@@ -1,4 +1,4 @@
-"""Runs the web server in this process, and the embedded worker beside it."""
+"""Runs the web server in this process, and beside it the embedded worker and any further web processes."""
 
 import gc
 import os
@@ -8,7 +8,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import waitress
@@ -20,6 +20,7 @@ from core.errors import Refusal
 from core.tables import limits
 
 THREADS = 8
+_SECONDS_TO_FINISH = 6  # waitress gives the requests under way five
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -34,8 +35,8 @@ def listen(host: str, port: int) -> socket.socket:
 
 
 @contextmanager
-def _embedded_worker() -> Iterator[None]:
-    """Starts it again if it dies. Its jobs are rows, so ending it at any moment loses nothing."""
+def _kept_running(module: str, *files: int) -> Iterator[None]:
+    """Starts a module again whenever it dies. It is given the files' numbers, and must end when its input does."""
     stopping = threading.Event()
     search_path = os.pathsep.join(
         filter(None, [str(Path(__file__).resolve().parents[1]), os.environ.get("PYTHONPATH")])
@@ -45,14 +46,17 @@ def _embedded_worker() -> Iterator[None]:
         while not stopping.is_set():
             # In a session of its own, so that Ctrl-C reaches only the server, which then ends it.
             with subprocess.Popen(
-                [sys.executable, "-P", "-m", "portal.worker"],
+                [sys.executable, "-P", "-m", module, *map(str, files)],
                 stdin=subprocess.PIPE,
+                pass_fds=files,
                 env=os.environ | {"PYTHONPATH": search_path, "C_FORCE_ROOT": "1"},
                 start_new_session=True,
-            ) as worker:
-                while worker.poll() is None and not stopping.wait(0.2):
+            ) as child:
+                while child.poll() is None and not stopping.wait(0.2):
                     pass
-                worker.kill()
+                with suppress(subprocess.TimeoutExpired):
+                    child.communicate(timeout=_SECONDS_TO_FINISH)
+                child.kill()
             stopping.wait(1)
 
     thread = threading.Thread(target=supervise)
@@ -64,22 +68,44 @@ def _embedded_worker() -> Iterator[None]:
         thread.join()
 
 
-def serve(listener: socket.socket, announce: Callable[[str], None]) -> None:
+def _answer(listener: socket.socket, ready: Callable[[], None]) -> None:
     proxy = {"trusted_proxy": settings.TRUSTED_PROXY, "trusted_proxy_headers": {"x-forwarded-for", "x-forwarded-proto"}}
+    application = get_wsgi_application()
+    get_resolver().url_patterns  # noqa: B018 (imports every page before the first visitor comes)
+    # A collection pauses a request, so each is kept small and walks nothing that was imported.
+    gc.freeze()
+    gc.set_threshold(30_000)
+    server = waitress.create_server(
+        application,
+        sockets=[listener],
+        threads=THREADS,
+        max_request_body_size=limits.UPLOAD_BYTES + 2**20,
+        ident="",
+        **(proxy if settings.PUBLIC_URL else {}),
+    )
+    ready()
+    server.run()
+
+
+def serve(listener: socket.socket, announce: Callable[[str], None], processes: int = 1) -> None:
+    """Python runs one thread of a process at a time, so each further core needs a process on the same port."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
-    with _embedded_worker() if settings.EMBEDDED_QUEUE else nullcontext():
-        get_resolver().url_patterns  # noqa: B018 (imports every page before the first visitor comes)
-        # A collection pauses a request, so each is kept small and walks nothing that was imported.
-        gc.freeze()
-        gc.set_threshold(30_000)
-        server = waitress.create_server(
-            get_wsgi_application(),
-            sockets=[listener],
-            threads=THREADS,
-            max_request_body_size=limits.UPLOAD_BYTES + 2**20,
-            ident="",
-            **(proxy if settings.PUBLIC_URL else {}),
-        )
-        announce(settings.BASE_URL)
-        server.run()
+    with ExitStack() as children:
+        if settings.EMBEDDED_QUEUE:
+            children.enter_context(_kept_running("portal.worker"))
+        for _ in range(processes - 1):
+            children.enter_context(_kept_running(__name__, listener.fileno()))
+        _answer(listener, lambda: announce(settings.BASE_URL))
+
+
+def _stop_with_the_server() -> None:
+    os.read(sys.stdin.fileno(), 1)
+    os.kill(os.getpid(), signal.SIGTERM)
+
+
+if __name__ == "__main__":
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt):
+        threading.Thread(target=_stop_with_the_server, daemon=True).start()
+        _answer(socket.socket(fileno=int(sys.argv[1])), lambda: None)

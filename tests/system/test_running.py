@@ -4,12 +4,14 @@ import os
 import signal
 import subprocess
 import sys
+from pathlib import Path
 from urllib.request import urlopen
 
 import pytest
+from django.core.management import CommandError, call_command
 
 from tests.support.paths import ROOT
-from tests.support.processes import Installation, children_of, staged, wait_for
+from tests.support.processes import Installation, children_of, needs, staged, wait_for
 
 
 def alive(pid):
@@ -18,6 +20,12 @@ def alive(pid):
     except ProcessLookupError:
         return False
     return True
+
+
+def running(pid):
+    """Not so an orphan that has ended, and that nobody has waited for."""
+    state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True).stdout.strip()
+    return state[:1] not in ("", "Z")
 
 
 def test_ctrl_c_stops_the_demo_and_its_worker_and_real_data_is_untouched(tmp_path):
@@ -33,6 +41,33 @@ def test_ctrl_c_stops_the_demo_and_its_worker_and_real_data_is_untouched(tmp_pat
         assert not alive(worker)
         assert "Traceback" not in portal.server.output()
     assert {path.name for path in tmp_path.iterdir()} == {"demo-empty", "process-1.log"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL])
+def test_a_second_process_answers_is_replaced_if_it_dies_and_ends_with_the_server(tmp_path, ending):
+    def second(but=None):
+        commands = {pid: Path(f"/proc/{pid}/cmdline").read_text() for pid in children_of(portal.server) if pid != but}
+        return next((pid for pid, command in commands.items() if "portal.serving" in command), None)
+
+    needs(Path("/proc/self").exists(), "/proc")
+    with staged(tmp_path) as portal:
+        address = portal.serve("serve", "--processes", 2)
+        os.kill(killed := wait_for(second, "a second process"), signal.SIGKILL)
+        wait_for(lambda: second(but=killed), "another in its place")
+        children = children_of(portal.server)
+        portal.server.send_signal(signal.SIGSTOP)
+        assert urlopen(f"{address}/readyz", timeout=60).status == 200
+        portal.server.send_signal(signal.SIGCONT)
+        portal.server.send_signal(ending)
+        portal.server.wait(60)
+        wait_for(lambda: not any(map(running, children)), "its children to end")
+        assert "Traceback" not in portal.server.output()
+
+
+def test_serve_refuses_to_run_with_no_process(empty):
+    with pytest.raises(CommandError, match="from 1 to 64, not 0"):
+        call_command("serve", "--processes", "0")
 
 
 def test_the_deployment_check_is_clean(tmp_path):
