@@ -1,6 +1,7 @@
 from dataclasses import dataclass
 from datetime import date, datetime
-from functools import cached_property
+
+from django.utils.functional import cached_property
 
 from core.models import User
 from tariff.months import pacific_date

@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 from django.db.models import CharField
 from django.db.models.functions import Cast
+from django.utils.functional import cached_property
 
 from core import bulk
 from core.rulebook import rulebook

@@ -1,12 +1,13 @@
 """What surrounds every page: the menu, unread messages, event banners and the demo's controls."""
 
 from datetime import date
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 from django.conf import settings
 from django.http import HttpRequest
 from django.urls import reverse
+from django.utils.functional import cached_property
 
 from core import clock
 from core.models import Message, Role

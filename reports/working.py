@@ -12,9 +12,10 @@ from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
+from django.utils.functional import cached_property
 from pydantic import TypeAdapter
 
 from enrollment import timeline

@@ -6,12 +6,12 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import chain, islice, pairwise
 from typing import Protocol
 
 import numpy as np
 import polars as pl
+from django.utils.functional import cached_property
 
 from core.errors import Problem, Refusal
 from core.tables import kinds, limits, workbooks

@@ -1,7 +1,6 @@
 """Advice in the nomination workspace."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import django_tables2 as tables
@@ -9,6 +8,7 @@ from django.http import Http404, HttpResponse
 from django.http.response import HttpResponseBase
 from django.shortcuts import render
 from django.urls import reverse
+from django.utils.functional import cached_property
 from django.views.decorators.http import require_POST
 
 from core.templatetags import figures
