@@ -1,9 +1,10 @@
 """List pages. One queryset feeds the page, its htmx fragment and its download, with the state in the URL."""
 
+import inspect
 import operator
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import django_filters
@@ -139,6 +140,13 @@ class _InOrder(TableListData):
         """Already done, with blanks last whichever way the list runs."""
 
 
+def _with_signature(cell: Callable[..., Any]) -> Callable[..., Any]:
+    """django-tables2 inspects the function anew for each cell, which takes a third of a table's time."""
+    known = partial(cell)
+    vars(known)["__signature__"] = inspect.signature(cell)
+    return known
+
+
 def is_download(request: Request) -> bool:
     return request.GET.get("download") in ("csv", "xlsx")
 
@@ -171,7 +179,7 @@ def list_page(
         rows, filters_form = filterset.qs, filterset.form
     narrowed = filters_form is not None and filters_form.has_changed()
     sort = request.GET.get("sort", "")
-    if work_out and (name := sort.removeprefix("-")) in table_class.worked_out:
+    if work_out and (name := sort.removeprefix("-")) in getattr(table_class, "worked_out", ()):
         work_out(rows := list(rows))
         known = [row for row in rows if getattr(row, name) is not None]
         known.sort(key=operator.attrgetter(name), reverse=sort != name)
@@ -179,6 +187,8 @@ def list_page(
     table = table_class(
         rows, exclude=exclude, empty_text="Nothing matches. Clear the search or a filter." if narrowed else empty
     )
+    for column in table.columns.iterall():
+        column.render, column.value = _with_signature(column.render), _with_signature(column.value)
     downloading = is_download(request)
     tables.RequestConfig(request, paginate=not downloading and {"per_page": page_rows}).configure(table)
     if work_out:
