@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from django.core.exceptions import EmptyResultSet
 from django.db import DEFAULT_DB_ALIAS, connection, connections
-from django.db.models import BinaryField, Field, Model, QuerySet
+from django.db.models import Aggregate, BinaryField, Field, Model, QuerySet, TextField
 
 M = TypeVar("M", bound=Model)
 _ROWS_AT_ONCE = 5_000
@@ -22,6 +22,21 @@ def fetch(rows: QuerySet[Any], *fields: Any) -> list[tuple[Any, ...]]:
     with connection.cursor() as cursor:
         cursor.execute(sql, parameters)
         return cursor.fetchall()
+
+
+class _Listed(Aggregate):
+    template = "%(function)s(%(expressions)s, ' ')"
+    function = "GROUP_CONCAT"
+    output_field = TextField()
+
+    def as_postgresql(self, compiler: Any, connection: Any) -> Any:
+        return self.as_sql(compiler, connection, function="STRING_AGG")
+
+
+def fetch_alike(rows: QuerySet[Any], word: str, *fields: str) -> list[tuple[list[str], tuple[Any, ...]]]:
+    """The fields' distinct values, each after the words of the rows that have them. A word is text with no space."""
+    grouped = rows.values(*fields).annotate(words=_Listed(word))
+    return [(row[0].split(" "), row[1:]) for row in fetch(grouped, "words", *fields)]
 
 
 def insert(model: type[Model], fields: Sequence[str], rows: Sequence[Sequence[Any]], **shared: Any) -> None:

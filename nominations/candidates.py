@@ -1,7 +1,7 @@
 """An aggregator's SAs as they stand for a month: their facts, zone, dates and baseline."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 from functools import cache
 from typing import Any, NamedTuple
@@ -80,19 +80,23 @@ def candidates(aggregator: Aggregator, rules: RuleSet, month: Month, since: date
     ending = Departure.unscoped.filter(membership__in=held, last_day=F("membership__last_day"))
     causes = set(ending.values_list("membership__sa", "last_day", "cause"))
     found: dict[str, Candidate] = {}
-    fields = "sa", "approved_on", "last_day", f"sa__{kind or 'load_zone'}", *(f"sa__{name}" for name in _FACTS)
+    fields = "approved_on", "last_day", f"sa__{kind or 'load_zone'}", *(f"sa__{name}" for name in _FACTS)
 
-    @cache  # most SAs stand alike
     def candidate(approved_on: date, last_day: date | None, zone: str, *facts: Any) -> Candidate:
         return Candidate(_facts(*facts), zone if kind else "", approved_on, last_day)
 
-    for row in bulk.fetch(held, *fields):
-        sa_id, stands = row[0], candidate(*row[1:])
-        day = min(due, stands.last_day or due)
-        if day not in changed:
-            changed[day] = timeline.changed_on(day, _FACTS)
-        if then := changed[day].get(sa_id):
-            stands = candidate(*row[1:4], *(then.get(name, now) for name, now in zip(_FACTS, row[4:], strict=True)))
+    def memberships() -> Iterator[tuple[str, Candidate]]:
+        for sa_ids, row in bulk.fetch_alike(held, "sa", *fields):  # most SAs stand alike
+            today = candidate(*row)
+            if (day := min(due, today.last_day or due)) not in changed:
+                changed[day] = timeline.changed_on(day, _FACTS)
+            for sa_id in sa_ids:
+                if then := changed[day].get(sa_id):
+                    yield sa_id, candidate(*row[:3], *map(then.get, _FACTS, row[3:]))
+                else:
+                    yield sa_id, today
+
+    for sa_id, stands in memberships():
         if stands.last_day:
             ended_by = {cause for cause in Departure.Cause if (sa_id, stands.last_day, cause) in causes}
             stands = stands._replace(closed=bool(ended_by & _CLOSINGS), terminated=_TERMINATION in ended_by)

@@ -6,6 +6,7 @@ from datetime import date
 
 from django.db.models import QuerySet
 
+from core import bulk
 from enrollment.models import FactChange, ServiceAgreement
 from metering import store
 from metering.models import MeterDay
@@ -49,12 +50,13 @@ def _calls(sa_ids: Sequence[str], first_day: date, last_day: date) -> Iterator[I
     events = Event.unscoped.filter(day__range=(first_day, last_day), cancelled_at=None)
     members = Member.unscoped.filter(nomination__in=events.values("nominations"))
     members = members.filter(sa__in=sa_ids) if len(sa_ids) <= _FEW_SAS else members
-    called, closing = defaultdict(list), defaultdict(list)
-    for nomination, sa_id, closed_on in members.values_list("nomination", "sa", "closed_on"):
+    called: dict[int, list[str]] = defaultdict(list)
+    closing: dict[int, list[tuple[str, date]]] = defaultdict(list)
+    for some, (nomination, closed_on) in bulk.fetch_alike(members, "sa", "nomination", "closed_on"):
         if closed_on:
-            closing[nomination].append((sa_id, closed_on))
+            closing[nomination] += [(sa_id, closed_on) for sa_id in some]
         else:
-            called[nomination].append(sa_id)
+            called[nomination] = some
     # One for each start, and not for each nomination, of which the whole program has hundreds.
     starts: dict[tuple[date, int], list[str]] = defaultdict(list)
     for day, start_hour, nomination in events.values_list("day", "start_hour", "nominations"):

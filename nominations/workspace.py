@@ -30,6 +30,7 @@ from tariff.settlement import capacity_at_stake
 from tariff.terms import Member, Nomination, Option, ServiceType
 
 NO_KW = Decimal("0.000")
+_BUNDLED = ServiceType.BUNDLED
 
 
 class Settings(NamedTuple):
@@ -84,7 +85,7 @@ class Row:
 
     @property
     def bundled(self) -> bool:
-        return self.candidate.facts.service_type == ServiceType.BUNDLED
+        return self.candidate.facts.service_type == _BUNDLED
 
     @property
     def member(self) -> Member:
@@ -183,16 +184,16 @@ class Workspace:
                 names[sa.pk] = sa.pk, then.site_name, then.customer.name
         obstacles = cache(partial(nominating.obstacles, self.rules, self.month))
         options = cache(partial(options_open_to, self.rules))
-        return [
-            (
-                *names[sa_id],
-                candidate := found[sa_id],
-                obstacles(candidate),
-                ready.usual_wh[sa_id] if candidate.approved_on <= today <= (candidate.last_day or today) else 0,
-                options(candidate.facts.other_program),
-            )
-            for sa_id in sa_ids
-        ]
+        # SAs that stand alike share one candidate, and its identity is far quicker to hash than its facts.
+        verdicts = {
+            key: (obstacles(c), c.approved_on <= today <= (c.last_day or today), options(c.facts.other_program))
+            for key, c in {id(candidate): candidate for candidate in found.values()}.items()
+        }
+        rows = []
+        for sa_id in sa_ids:
+            blocked, is_held, open_to = verdicts[id(candidate := found[sa_id])]
+            rows.append((*names[sa_id], candidate, blocked, ready.usual_wh[sa_id] if is_held else 0, open_to))
+        return rows
 
     @cached_property
     def rows(self) -> dict[str, Row]:
@@ -335,7 +336,8 @@ class Workspace:
     def changes(self) -> Changes | None:
         if self.previous is None:
             return None
-        before = dict(bulk.fetch(self.previous.members.all(), "sa", "nomination__zone"))
+        by_zone = bulk.fetch_alike(self.previous.members.all(), "sa", "nomination__zone")
+        before = {sa_id: zone for sa_ids, (zone,) in by_zone for sa_id in sa_ids}
         since = self.previous.month.first_day
         changes = Changes(self.previous.month, [], [], [])
         for sa_id, zone in sorted(before.items()):
