@@ -13,16 +13,20 @@ from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 from functools import cache
+from typing import Any
 
 import numpy as np
 from django.utils.functional import cached_property
+from numpy.typing import NDArray
 from pydantic import TypeAdapter
 
+from core import inputs
 from enrollment import timeline
 from reports.models import LineBaselines, Statement, StatementLine
 from tariff.baseline import Baselines
-from tariff.exact import rounded
+from tariff.exact import Integers, rounded
 from tariff.results import Line, Settlement
+from tariff.settlement import delivered_in_event_hours
 from tariff.terms import Member
 
 
@@ -31,13 +35,16 @@ def _lines() -> TypeAdapter[Line]:
     return TypeAdapter(Line)
 
 
+def _narrow(array: NDArray[Any]) -> NDArray[Any]:
+    return array.astype(np.int32) if array.dtype == np.int64 and np.abs(array).max(initial=0) < 2**31 else array
+
+
 def _pack(baselines: Baselines) -> bytes:
     """Loads are not compressed: that would save little, and take about as long as working them out."""
     stream = io.BytesIO()
     with zipfile.ZipFile(stream, "w", compresslevel=1) as archive:
         for name, array in vars(baselines).items():
-            narrow = array.dtype == np.int64 and np.abs(array).max(initial=0) < 2**31
-            np.save(member := io.BytesIO(), array.astype(np.int32) if narrow else array)
+            np.save(member := io.BytesIO(), _narrow(array))
             method = zipfile.ZIP_STORED if name.endswith("_wh") else zipfile.ZIP_DEFLATED
             archive.writestr(f"{name}.npy", member.getvalue(), method)
     return stream.getvalue()
@@ -102,7 +109,9 @@ def line_of(stored: StatementLine, renumbered: Mapping[str, str] | None = None) 
     line = summary_of(stored)
     numbers = timeline.renumbered_since(stored.statement.inputs_version) if renumbered is None else renumbered
     members = tuple(
-        Member(numbers.get(sa_id, sa_id), Decimal(kw), elected, bundled, *map(date.fromisoformat, closed))
+        Member(
+            numbers.get(sa_id, sa_id), Decimal(kw), elected, bundled, date.fromisoformat(*closed) if closed else None
+        )
         for sa_id, kw, elected, bundled, *closed in json.loads(stored.members)
     )
     return replace(line, nomination=replace(line.nomination, members=members))
@@ -138,3 +147,14 @@ def settlement_of(statement: Statement, *, members: bool = True) -> Settlement:
     renumbered = timeline.renumbered_since(statement.inputs_version) if members else {}
     lines = tuple(line_of(line, renumbered) if members else summary_of(line) for line in stored)
     return Settlement(statement.month, statement.rules, lines, _StoredBaselines(statement))
+
+
+def delivered_by_line(statement: Statement, settlement: Settlement) -> dict[str, Integers]:
+    """`delivered_in_event_hours` by nomination. It is a twentieth of the baselines, which then stay unread."""
+
+    def work() -> dict[str, Integers]:
+        return {line.nomination.name: _narrow(delivered_in_event_hours(settlement, line)) for line in settlement.lines}
+
+    key = f"delivered:{statement.aggregator_id}:{statement.month}:{bool(statement.revision)}"
+    kept = inputs.remembered(key, statement.stamp, work, inputs.ONLY_ITS_DETAIL)
+    return {name: wh.astype(np.int64) for name, wh in kept.items()}

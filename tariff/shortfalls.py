@@ -1,7 +1,7 @@
 """Each SA's delivery against what was expected of it, and what its shortfall cost."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -82,12 +82,13 @@ def _pooled_values(settlement: Settlement) -> dict[_When, Fraction]:
     return values
 
 
-def deliveries(settlement: Settlement) -> Iterator[Delivery]:
-    """For every SA that was called."""
+def deliveries(settlement: Settlement, delivered: Mapping[str, Integers] | None = None) -> Iterator[Delivery]:
+    """For every SA that was called. `delivered` has each line's `delivered_in_event_hours`, if that is at hand."""
     pooled_value = _pooled_values(settlement)
     for line in (line for line in settlement.lines if line.calls):
         nomination = line.nomination
-        results = _LineResults(settlement.rules, line, delivered_in_event_hours(settlement, line), pooled_value)
+        wh = delivered[nomination.name] if delivered else delivered_in_event_hours(settlement, line)
+        results = _LineResults(settlement.rules, line, wh, pooled_value)
         totals = results.delivered_wh.sum(axis=1).tolist()
         short = np.maximum(expected_wh(nomination)[:, None] - results.delivered_wh, 0).sum(axis=1).tolist()
         yield from (

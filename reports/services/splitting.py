@@ -18,9 +18,8 @@ from enrollment import timeline
 from enrollment.models import Aggregator, Customer, ServiceAgreement
 from nominations.models import Member
 from reports.models import CustomerShare, PublishedPart, Statement
-from reports.working import settlement_of
+from reports.working import delivered_by_line, settlement_of
 from tariff.exact import cents
-from tariff.settlement import delivered_in_event_hours
 
 
 @dataclass
@@ -64,11 +63,12 @@ def parts(statement: Statement) -> list[Part]:
     known_as = dict(statement.aggregator.memberships.exclude(known_as="").values_list("sa", "known_as"))
     percents = dict(statement.aggregator.shares.values_list("customer", "percent"))
     settlement = settlement_of(statement)
+    by_line = delivered_by_line(statement, settlement)
     found: dict[int, Part] = {}
     for line in settlement.lines:
         assert line.amounts
         nomination = line.nomination
-        by_member = delivered_in_event_hours(settlement, line).sum(axis=1).tolist()
+        by_member = by_line[nomination.name].sum(axis=1).tolist()
         delivered: dict[int, int] = defaultdict(int)
         expected: dict[int, int] = defaultdict(int)
         for row, member in enumerate(nomination.members):

@@ -20,7 +20,7 @@ from reports.services import settling
 from reports.views.lookups import crumbs, visible_statement
 from reports.views.statements import listed, statement_context
 from reports.views.working import site_names
-from reports.working import settlement_of
+from reports.working import delivered_by_line, settlement_of
 from tariff.months import Month
 from tariff.shortfalls import Delivery, deliveries
 
@@ -29,8 +29,6 @@ PAGE_ROWS = 20  # each row's cost settles the month's hours again
 
 
 class DeliveryTable(tables.Table):
-    worked_out = ()
-
     named = SiteColumn(lambda record: reverse("sa-events", args=[record.sa_id]), orderable=False)
     sa_id = tables.Column("SA number", accessor="member__sa_id", visible=False)
     nomination = tables.Column("Nomination", accessor="line__nomination__name")
@@ -45,7 +43,9 @@ class DeliveryTable(tables.Table):
 def performance(request: Request, code: str, month: Month, revision: str) -> HttpResponseBase:
     statement = visible_statement(request, code, month, revision)
     settlement = settlement_of(statement)
-    rows: list[Delivery] = sorted(deliveries(settlement), key=lambda delivery: -delivery.short_wh)
+    rows: list[Delivery] = sorted(
+        deliveries(settlement, delivered_by_line(statement, settlement)), key=lambda each: -each.short_wh
+    )
 
     def names(some: Sequence[Delivery]) -> dict[str, str]:
         return site_names(request, [each.member.sa_id for each in some] if len(some) <= PAGE_ROWS else None)
