@@ -1,7 +1,7 @@
 """How events went, as far as one user may know. Every page that shows a result asks here."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -63,6 +63,7 @@ class Results:
         self._unsettled: set[Month] = set()
         self._own: dict[tuple[int, Month], list[str]] = defaultdict(list)  # a customer's SAs, by aggregator
         self._parts: dict[type, dict[Statement, Any]] = {Performance: {}, Sites: {}}
+        self._asked: dict[tuple[type, tuple[Month, ...]], dict[Statement, Any]] = {}
 
     def _standing(self, months: set[Month]) -> list[Submission]:
         standing = Submission.visible_to(self.user)
@@ -75,7 +76,12 @@ class Results:
         return list(standing.select_related("aggregator").order_by("-month", "aggregator__code"))
 
     def _part(self, kind: type, months: Iterable[Month]) -> dict[Statement, Any]:
-        months = sorted(set(months))
+        months = tuple(months)
+        if (kind, months) not in self._asked:  # a page asks again for each of its rows
+            self._asked[kind, months] = self._gathered(kind, sorted(set(months)))
+        return self._asked[kind, months]
+
+    def _gathered(self, kind: type, months: list[Month]) -> dict[Statement, Any]:
         if new := set(months) - self._statements.keys():
             self._statements |= {month: [] for month in new}
             standing = self._standing(new)
@@ -110,11 +116,11 @@ class Results:
         parts = self._part(Sites, months)
         return [day for statement, sites in parts.items() for day in self._mine(statement, sites.of(sa_id))]
 
-    def records(self, months: Iterable[Month]) -> dict[str, Result]:
+    def records(self, months: Iterable[Month], only: Collection[str] | None = None) -> dict[str, Result]:
         """Each site's events added up. Not for customers."""
         found: dict[str, Result] = {}
         for sites in () if self.user.is_customer else self._part(Sites, months).values():
-            for sa_id, result in sites.totals().items():
+            for sa_id, result in sites.totals(only).items():
                 found[sa_id] = total([found[sa_id], result]) if sa_id in found else result
         return found
 

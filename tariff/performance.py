@@ -197,12 +197,14 @@ class Sites:
         figures = self._figures
         return figures[..., _EXPECTED] * (1 - figures[..., _WAITING]), figures[..., _DELIVERED], figures[..., _MORNING]
 
-    def totals(self) -> dict[str, Result]:
+    def totals(self, only: Iterable[str] | None = None) -> dict[str, Result]:
         """Each SA's days added up, so that `sites` counts its events."""
-        measured = self.measured_wh()[0].sum(axis=1).tolist()
+        rows = self.rows if only is None else {sa_id: self.rows[sa_id] for sa_id in only if sa_id in self.rows}
+        figures = self._figures[list(rows.values())]
+        measured = (figures[..., _EXPECTED] * (1 - figures[..., _WAITING])).sum(axis=1).tolist()
         return {
             sa_id: Result(row[_EXPECTED], asked, row[_DELIVERED], row[_CALLED], row[_WAITING], worth=row[_COST])
-            for sa_id, row, asked in zip(self.rows, self._figures.sum(axis=1).tolist(), measured, strict=True)
+            for sa_id, row, asked in zip(rows, figures.sum(axis=1).tolist(), measured, strict=True)
         }
 
 

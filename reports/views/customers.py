@@ -71,13 +71,14 @@ def customer_list(request: Request) -> HttpResponseBase:
         timeline.with_holder(Membership.visible_to(user)).order_by("approved_on").values_list(*fields, named=True)
     )
     for each in held:
-        row = rows.setdefault(each.holder_id, Row(each.holder_id, each.holder, shares.get(each.holder_id)))
+        if (row := rows.get(each.holder_id)) is None:
+            row = rows[each.holder_id] = Row(each.holder_id, each.holder, shares.get(each.holder_id))
         row.memberships.append(each)
         row.sites += each.approved_on <= today <= (each.last_day or today)
     times_held, months = Counter(each.sa_id for each in held), months_of(results.season())
 
     def work_out(some: Any) -> None:
-        records = results.records(months)
+        records = results.records(months, [each.sa_id for row in some for each in row.memberships])
         for row in some:
             again = [each for each in row.memberships if times_held[each.sa_id] > 1]
             once = [records[each.sa_id] for each in row.memberships if each.sa_id in records and each not in again]

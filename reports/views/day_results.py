@@ -1,7 +1,10 @@
 """After an event: the result, its money and its bands, then zones, groups and sites, worst first."""
 
 from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from typing import Any, NamedTuple
 
 import django_tables2 as tables
@@ -10,7 +13,7 @@ from django.urls import reverse
 from core.models import User
 from core.templatetags import figures
 from core.web.access import Request
-from core.web.lists import Shown, SiteColumn, kw_column
+from core.web.lists import PAGE_ROWS, Shown, SiteColumn, kw_column
 from enrollment import timeline
 from nominations.event_days import EventDay
 from nominations.models import Member
@@ -23,10 +26,11 @@ from tariff.months import Month
 from tariff.performance import Result, SiteDay, total
 
 
-class SiteRow(NamedTuple):
-    site: str
+@dataclass(slots=True)
+class SiteRow:
     figures: SiteDay
     result: Result
+    site: str = ""
 
     @property
     def sa_id(self) -> str:
@@ -79,11 +83,19 @@ def _worst_first(result: Result) -> tuple[bool, int]:
     return not result.measured_wh, -result.short_wh
 
 
-def site_rows(results: Results, user: User, day: date) -> list[SiteRow]:
+def _add_names(user: User, day: date, rows: Sequence[SiteRow]) -> None:
     called = Member.visible_to(user).filter(Member.called(day=day, cancelled_at=None))
+    called = called.filter(sa__in=[row.sa_id for row in rows]) if len(rows) <= PAGE_ROWS else called
     names = dict(called.values_list("sa", timeline.known(user, "site_name")))
-    sites = [site for some in results.sites_on(day).values() for site in some]
-    return sorted((SiteRow(names.get(s.sa_id, ""), s, s.result) for s in sites), key=lambda r: _worst_first(r.result))
+    for row in rows:
+        row.site = names.get(row.sa_id, "")
+
+
+def site_rows(results: Results, user: User, day: date, *, named: bool = True) -> list[SiteRow]:
+    rows = [SiteRow(site, site.result) for some in results.sites_on(day).values() for site in some]
+    if named:
+        _add_names(user, day, rows)
+    return sorted(rows, key=lambda row: _worst_first(row.result))
 
 
 def _breakdowns(months: list[Worked], day: date, staff: bool) -> list[tuple[str, str, list[Part]]]:
@@ -109,10 +121,12 @@ def page(request: Request, day: EventDay) -> dict[str, Any]:
     user, results = request.user, Results(request.user, request.actor)
     if (result := results.of_days([day]).get(day.day)) is None:
         return {"table": SiteTable, "rows": [], "above": ["reports/day/settling.html"], "breakdowns": []}
-    rows, awaited = site_rows(results, user, day.day), "awaited" in request.GET
+    by_name = bool(request.GET.get("q") or request.GET.get("sort"))
+    rows, awaited = site_rows(results, user, day.day, named=by_name), "awaited" in request.GET
     context: dict[str, Any] = {
         "table": SiteTable,
         "rows": [row for row in rows if row.figures.waiting] if awaited else rows,
+        "work_out": None if by_name else partial(_add_names, user, day.day),
         "result": result,
         "chart": result.measured_wh
         and pooled_chart(results.profile(day.day), day.spans, result.sites - result.waiting),

@@ -92,7 +92,7 @@ def add_figures(request: Request, results: Results, rows: Sequence[Any]) -> None
     members = (members if many else members.filter(sa__in=sa_ids)).order_by("submission__month")
     expected = dict(members.values_list("sa", "expected_kw"))
     months = months_of(results.season())
-    records = results.records(months)
+    records = results.records(months, sa_ids)
     for row in rows:
         is_held, record = row.touches(today, None), records.get(row.sa_id)
         row.baseline_problem = is_held and ready.problems.get(row.sa_id)
