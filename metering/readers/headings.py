@@ -121,9 +121,11 @@ def header_score(cells: list[str]) -> int:
     cells = [cell.strip() for cell in cells if cell.strip()]
     if len(cells) < 2 or not re.search(r"[^\W\d_]", "".join(cells)):
         return 0
-    roles = {_ROLE_OF.get(_role_key(cell)) or _time_role(cell) for cell in cells} - {""}
     slots = len(_slots(cells)) if len(cells) > 23 else 0
-    if roles.isdisjoint(_TIME_ROLES) or (not slots and any(map(is_dated, cells))):
+    if not slots and any(map(is_dated, cells)):
+        return 0
+    roles = {_ROLE_OF.get(_role_key(cell)) or _time_role(cell) for cell in cells} - {""}
+    if roles.isdisjoint(_TIME_ROLES):
         return 0
     score = len(roles) + slots + sum(map(load_columns.may_head_a_load, cells))
     return score if score > 1 else 0
