@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from django import template
-from django.utils.html import format_html, format_html_join
+from django.utils.html import format_html
+from django.utils.safestring import mark_safe
 
 from core.templatetags.figures import NOTHING, kw, percent
 from reports import wording
@@ -58,18 +59,18 @@ def sparkline(results: Sequence[Result]) -> str:
     """A column for each event, against a line at the expected kW. One that is awaited leaves a gap."""
     if not results:
         return NOTHING
-    step, height = 5, 20
+    step, height, ratios = 5, 20, [result.ratio for result in results]
     columns = [
-        (at * step, height - tall, tall)
-        for at, result in enumerate(results)
-        if result.ratio is not None and (tall := max(round(height * _share(result.ratio)), 1))
+        f'<rect x="{at * step}" y="{height - tall}" width="4" height="{tall}"/>'
+        for at, ratio in enumerate(ratios)
+        if ratio is not None and (tall := max(round(height * _share(ratio)), 1))
     ]
     return format_html(
         '<svg class="sparkline" role="img" aria-label="Event by event: {0}" width="{1}" height="{2}">'
         '{3}<line x2="{1}" y1="{4}" y2="{4}"/></svg>',
-        ", ".join(percent(result.ratio) for result in results),
+        ", ".join(map(percent, ratios)),
         len(results) * step,
         height,
-        format_html_join("", '<rect x="{}" y="{}" width="4" height="{}"/>', columns),
+        mark_safe("".join(columns)),
         round(height * (1 - 1 / _FULL_BAR)),
     )
