@@ -1,5 +1,7 @@
 from functools import lru_cache
 
+from django.db import connection
+
 from core.models import StaffRuleSet
 from tariff.rulebook import RuleBook, filed
 from tariff.rules import RuleSet
@@ -12,5 +14,7 @@ def parsed_rule_set(definition: str) -> RuleSet:
 
 def rulebook() -> RuleBook:
     """The filed rule sets and those that staff added."""
-    added = StaffRuleSet.objects.values_list("definition", flat=True)
-    return RuleBook([*filed().rule_sets, *map(parsed_rule_set, added)], filed().templates)
+    with connection.cursor() as cursor:  # as `Counter.current`, and for its reason
+        cursor.execute(f"SELECT definition FROM {StaffRuleSet._meta.db_table}")
+        added = [parsed_rule_set(definition) for (definition,) in cursor.fetchall()]
+    return RuleBook([*filed().rule_sets, *added], filed().templates)

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from itertools import groupby
 
+from django.db.models import Q
+
 from core.models import User
 from core.templatetags.figures import span
 from enrollment.models import Aggregator
@@ -82,7 +84,9 @@ def day_of(user: User, event: Event) -> EventDay:
 
 
 def ahead(user: User, now: datetime) -> list[EventDay]:
-    days = days_of(Event.visible_to(user).filter(day__gte=pacific_date(now), cancelled_at=None))
+    coming = Q(day__gte=pacific_date(now), cancelled_at=None)
+    # Every page asks, and on most days there is no event, so there is no need to work out whose it is.
+    days = days_of(Event.visible_to(user).filter(coming)) if Event.unscoped.filter(coming).exists() else []
     return [day for day in days if day.is_ahead(now)]
 
 

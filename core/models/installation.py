@@ -4,7 +4,7 @@ import uuid
 from collections.abc import Iterable
 from datetime import date
 
-from django.db import models
+from django.db import connection, models
 
 from tariff.months import Month
 
@@ -27,7 +27,10 @@ class Counter(models.Model):
 
     @classmethod
     def current(cls, name: str) -> int:
-        return cls.objects.filter(name=name).values_list("value", flat=True).first() or 0
+        """In plain SQL: every page asks several times, and the ORM would take ten times as long as the database."""
+        with connection.cursor() as cursor:
+            cursor.execute("SELECT value FROM core_counter WHERE name = %s", [name])
+            return row[0] if (row := cursor.fetchone()) else 0
 
     @classmethod
     def advance(cls, name: str, steps: int = 1) -> int:
