@@ -111,7 +111,8 @@ if DATABASES["default"]["ENGINE"].endswith("sqlite3"):
         "timeout": 60,
         "init_command": "PRAGMA journal_mode=WAL; PRAGMA cache_size=-32000",
     }
-DATABASES["default"] |= {"CONN_MAX_AGE": 60, "CONN_HEALTH_CHECKS": True}
+# A new connection's first page reads the schema again, so each is kept for long, and checked before it is reused.
+DATABASES["default"] |= {"CONN_MAX_AGE": 900, "CONN_HEALTH_CHECKS": True}
 # In the database, so that every process shares the sign-in throttle and what is slow to work out.
 CACHES = {
     "default": {
