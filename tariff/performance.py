@@ -10,7 +10,7 @@ from dataclasses import astuple, dataclass, field
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -180,6 +180,12 @@ class Sites:
     groups: list[str]  # by row
     _figures: Integers  # by row, day and kind
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Each kind in as few bytes as hold it, since most pages read a season of these."""
+        kinds = [self._figures[..., kind] for kind in range(_KINDS)]
+        widths = [np.min_scalar_type(-1 - int(np.abs(kind).max(initial=0))) for kind in kinds]
+        return _widened, (self.days, self.rows, self.groups, list(map(np.ndarray.astype, kinds, widths)))
+
     def _site_day(self, sa_id: str, day: date, figures: list[int]) -> SiteDay:
         _, expected, baseline, delivered, waiting, _, cost = figures
         return SiteDay(sa_id, day, self.groups[self.rows[sa_id]], expected, baseline, delivered, bool(waiting), cost)
@@ -206,6 +212,10 @@ class Sites:
             sa_id: Result(row[_EXPECTED], asked, row[_DELIVERED], row[_CALLED], row[_WAITING], worth=row[_COST])
             for sa_id, row, asked in zip(rows, figures.sum(axis=1).tolist(), measured, strict=True)
         }
+
+
+def _widened(days: list[date], rows: dict[str, int], groups: list[str], kinds: list[Integers]) -> Sites:
+    return Sites(days, rows, groups, np.moveaxis(np.array(kinds, np.int64), 0, -1))
 
 
 def performance(settlement: Settlement) -> tuple[Performance, Sites]:

@@ -1,13 +1,16 @@
+import pickle
 from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 
+import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tariff.performance import Edge, dollars, performance, total
+from tariff.performance import Edge, Sites, dollars, performance, total
 from tariff.shortfalls import deliveries
 from tariff.terms import Nomination, Option
+from tests.support.hits import same
 from tests.support.loads import TUESDAY, Site, members
 from tests.tariff.test_settlement import RULE_SETS, example, random_sites, settled, settled_as
 
@@ -68,5 +71,12 @@ def test_days_and_sites_agree_with_the_statement(rules, seed, kw):
     assert abs(dollars(month.days[TUESDAY].result.earned) - Fraction(month.if_met)) <= Fraction(3, 100)
     for delivery in deliveries(statement):
         record = each.totals()[delivery.member.sa_id]
+        assert each.totals([delivery.member.sa_id, "never called"]) == {delivery.member.sa_id: record}
         assert record == total(day.result for day in each.of(delivery.member.sa_id))
         assert abs(dollars(record.cost) - Fraction(delivery.cost)) <= Fraction(501, 100_000)
+
+
+@given(st.lists(st.sampled_from([0, 1, 127, 128, -129, 2**15, 2**31, -(2**31) - 1, 2**62]), min_size=14, max_size=14))
+def test_sites_are_stored_without_losing_a_figure(figures):
+    sites = Sites([TUESDAY], {"a": 0, "b": 1}, ["A", "A"], np.array(figures).reshape(2, 1, 7))
+    assert same(pickle.loads(pickle.dumps(sites)), sites)
