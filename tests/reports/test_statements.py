@@ -189,6 +189,19 @@ def test_performance_names_each_site_on_a_later_page_and_in_a_long_download(sett
     assert [(row.split(",")[0], row.split(",")[-1]) for row in rows] == [(PLANT, "Plant"), (STORE, "Store")]
 
 
+def test_each_revision_and_the_estimate_have_their_own_performance(settled):
+    first = settled.issue().url("statement-performance")
+    before = f"{PLANT} PGF1 day-of 1-4 100 70 60"
+    after = f"{PLANT} PGF1 day-of 1-4 100 120 0"
+    assert before in words(settled.viewer.open(first))
+    settled.load({PLANT: 600}, EVENT_DAY, hours={14: 500, 15: 460})
+    assert after in words(
+        settled.viewer.open(settling.refresh(settled.alder, JULY, settled.by).url("statement-performance"))
+    )
+    assert after in words(settled.viewer.open(settled.issue().url("statement-performance")))
+    assert before in words(settled.viewer.open(first))
+
+
 def test_event_days_are_those_of_the_aggregators_asked_for(settled):
     alder, birch = (settled.alder.pk, JULY), (settled.birch.pk, JULY)
     assert settling.event_days([JULY], settled.now) == {alder: [EVENT_DAY], birch: [EVENT_DAY]}
