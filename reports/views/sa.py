@@ -11,7 +11,7 @@ from core.rulebook import rulebook
 from core.tables.times import parse_date
 from core.templatetags import figures
 from core.web.access import AGGREGATORS, EVERYONE, STAFF, Request, allow
-from core.web.forms import chosen
+from core.web.forms import chosen, whole_number
 from enrollment.views.lookups import visible_sa
 from metering import store
 from metering.views.readings import day_is_visible, latest_day, visible_days
@@ -35,15 +35,16 @@ HEAT_MAP_DAYS = 62
 def sa_events(request: Request, sa_id: str) -> HttpResponse:
     sa = visible_sa(request, sa_id)
     own = Member.visible_to(request.user).filter(Member.called(isnull=False), sa=sa).values("nomination__events")
-    days, results = (
-        days_of(Event.visible_to(request.user).filter(pk__in=own))[::-1],
-        Results(request.user, request.actor),
-    )
+    events, results = Event.visible_to(request.user).filter(pk__in=own), Results(request.user, request.actor)
+    years = sorted({day.year for day in events.values_list("day", flat=True)})
+    asked = whole_number(request.GET.get("year"))
+    year = asked if asked in years else max(years, default=request.today.year)
+    days = days_of(events.filter(day__year=year))[::-1]
     known = {each.day: each.result for each in results.of_site(sa_id, months_of(days))}
     rows = [DayRow(day, day.status_at(request.now), known.get(day.day)) for day in days]
-    record = total(result for day, result in known.items() if day.year == max(known).year)
+    record = total(known.values())
     context = {"title": f"Events of {sa}", "sa": sa, "tab": "events", "rows": rows, "record": record}
-    return render(request, "reports/sa_events.html", context | {"year": known and max(known).year})
+    return render(request, "reports/sa_events.html", context | {"year": year, "years": years})
 
 
 @allow(EVERYONE)

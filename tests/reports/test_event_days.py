@@ -11,6 +11,7 @@ from core.models import Job
 from metering.services import prices
 from nominations.models import Event, EventNotice
 from reports.services import settling
+from tariff.months import Month
 from tests.support.world import EVENT_DAY, MILL, PLANT, PUMP, STORE, body, hidden, words
 
 
@@ -96,6 +97,18 @@ def test_after_it_the_answer_comes_first_then_the_worst(settled):
     assert staff.index("Alder Co Weakest hour 50%") < staff.index("Birch Co Weakest hour 100%")
 
 
+@pytest.mark.parametrize("few", [1, 50])
+def test_sites_have_their_names_on_any_page_and_in_a_search_a_sort_and_a_download(settled, monkeypatch, few):
+    monkeypatch.setattr("reports.views.event_day.SITES_A_PAGE", 1)
+    monkeypatch.setattr("reports.views.day_results.PAGE_ROWS", few)
+    for query in ({"page": 2}, {"q": "store"}, {"sort": "-named"}):
+        page = words(settled.viewer.open("event", settled.event.pk, **query))
+        assert f"Store {STORE} 90%" in page
+        assert f"{PLANT} 70%" not in page
+    rows = body(settled.viewer.open("event", settled.event.pk, download="csv")).decode().splitlines()[1:]
+    assert [row.split(",")[:2] for row in rows] == [[PLANT, "Plant"], [STORE, "Store"]]
+
+
 def test_a_customer_gets_its_own_sites_and_verdicts_and_no_money(settled):
     page = settled.neighbour.open("event", settled.event.pk)
     assert "You cut 80 of 80 kW: 100% Met the target" in words(page)
@@ -118,6 +131,21 @@ def test_every_list_of_events_has_the_result(settled):
     header, row = csv.reader(io.StringIO(body(settled.viewer.open("events", download="csv")).decode("utf-8-sig")))
     assert header[:7] == ["Date", "Hours", "Option", "Product", "Zones", "Trigger", "Status"]
     assert row[6:] == ["Ended", "200.000", "160.000", "0"]
+
+
+def test_an_sas_events_come_a_season_at_a_time(settled):
+    settled.travel("2016-06-20 09:00")
+    settled.load_usual("2016-05-20", "2016-06-19")
+    settled.nominate({STORE: 100}, Month(2016, 7))
+    settled.travel("2016-07-13 09:00")
+    settled.call(date(2016, 7, 13))
+    for year in ("", "2016", "1999", "x"):
+        page = words(settled.owner.open("sa-events", STORE, year=year))
+        assert "2015 2016 Wed, Jul 13, 2016" in page
+        assert "Jul 15, 2015" not in page
+    earlier = words(settled.owner.open("sa-events", STORE, year=2015))
+    assert "Delivered 90% over 1 event in 2015" in earlier
+    assert "Jul 13, 2016" not in earlier
 
 
 def test_missing_readings_are_awaited_and_never_headlined_as_a_penalty(july):
