@@ -162,6 +162,21 @@ def _retract(event: OtherEvent) -> None:
     corrections.retract_all([key, (*key, event.percent)])
 
 
+def _after_midnight(event: OtherEvent) -> list[OtherEvent]:
+    """The later days of an operation."""
+    if not event.percent or event.end_minute < DAY_MINUTES:
+        return []
+    following = OtherEvent.unscoped.filter(day=event.day + DAY, start_minute=0, percent__isnull=False, sa=event.sa_id)
+    return [part for each in following for part in (each, *_after_midnight(each))]
+
+
+def _doubt_the_rest(event: OtherEvent) -> None:
+    for later in _after_midnight(event):
+        corrections.doubt(
+            f"After midnight it goes on as the {later.described}. That stays as it is until you change it."
+        )
+
+
 @in_turn()
 def extend(event: OtherEvent, end_minute: int, by: Actor) -> str:
     """An end no later than the operation's start is on the next day."""
@@ -169,8 +184,11 @@ def extend(event: OtherEvent, end_minute: int, by: Actor) -> str:
     if not event.percent or event.span.end <= by.now:
         raise Refusal("Only an operation that has not ended can be extended. Start another, or correct this one.")
     end = Span(event.day + DAY * (end_minute <= event.start_minute), 0, end_minute).end
-    if end <= event.span.end:
-        raise Refusal(Problem(f"It already runs until {event.end}. To shorten it, correct it.", column="end"))
+    last = [event, *_after_midnight(event)][-1]
+    if end <= last.span.end:
+        until = event.end if last is event else moment(last.span.end)
+        raise Refusal(Problem(f"It already runs until {until}. To shorten it, correct it.", column="end"))
+    event = last
     was = event.described
     _retract(event)
     first, *later = _run_until(event, obmc.spans(event.span.start, end), by)
@@ -195,6 +213,8 @@ def correct(event: OtherEvent, reason: str, by: Actor, **values: object) -> str:
         raise Refusal(f"{counted(outside, 'bid')} would lie outside it. Void those first, or void the event.")
     if event.limit_kw != was.limit_kw and Bid.unscoped.filter(event=event, accepted__isnull=False).exists():
         raise Refusal(Problem("The results are posted, and cannot be revoked.", column="limit_mw"))
+    if (event.end_minute, event.percent) != (was.end_minute, was.percent):
+        _doubt_the_rest(was)
     _save(event, by)
     _retract(was)
     limit = f" Its limit is {'none' if event.limit_kw is None else f'{number(event.limit_kw / 1000)} MW'}."
@@ -209,6 +229,7 @@ def void(event: OtherEvent, by: Actor, reason: str = "") -> str:
     """Its bids stay on record, and count again if it is reinstated."""
     said = other_events.remove(event, by, reason)
     event = OtherEvent.on_record.get(pk=event.pk)
+    _doubt_the_rest(event)
     if accepted := Bid.unscoped.filter(event=event, withdrawn_at=None, accepted=True).count():
         corrections.doubt(f"{counted(accepted, 'accepted bid or confirmation')} would earn nothing.")
     if event.called_at or accepted or event.percent:

@@ -37,8 +37,8 @@ def call(request: Request, program: str) -> HttpResponse:
 
     def act(data: dict[str, Any]) -> HttpResponse:
         span = Span(data.pop("date"), data.pop("start"), data.pop("end"))
-        first, *_ = events.call(code, span, request.actor, **data)
-        return done(request, f"Called: {first.described}.", first)
+        called = events.call(code, span, request.actor, **data)
+        return done(request, f"Called: {' and '.join(each.described for each in called)}.", called[0])
 
     form = EventForm(code, rules, *posted(request), initial={"date": request.today} if code == Program.OBMC else {})
     title = "Start an OBMC operation" if code == Program.OBMC else f"Call a {code.label} event"

@@ -160,3 +160,24 @@ def test_staff_correct_an_election_for_all_its_days_and_void_the_correction(site
     assert "100 kW on a notice of two days" in words(sites.owner.open("sa-programs", OFFICE))
     sites.staff.agree("election-void", Election.unscoped.get(notice="2d").pk, reason="It was right.")
     assert "100 kW on a notice of 4.5 hours" in words(sites.owner.open("sa-programs", OFFICE))
+
+
+def test_an_operation_past_midnight_is_extended_from_either_day_and_its_second_day_is_not_forgotten(sites):
+    called = sites.staff.agree("program-call", "obmc", date="2015-06-11", start="22:00", end="01:00", percent=10)
+    assert "24:00 PT and OBMC operation, 10%, on June 12, 2015, 00:00–01:00 PT" in words(called)
+    first = OtherEvent.unscoped.get(day=THURSDAY)
+    assert "already runs until Jun 12, 2015, 01:00" in words(sites.staff.agree("program-extend", first.pk, end="00:30"))
+    sites.staff.agree("program-extend", first.pk, end="02:00")
+    assert [each.hours for each in OtherEvent.unscoped.order_by("day")] == ["22:00–24:00 PT", "00:00–02:00 PT"]
+
+    rest = "After midnight it goes on as the OBMC operation, 10%, on June 12, 2015, 00:00–02:00 PT"
+    assert rest in words(sites.staff.open("other-event-remove", first.pk))
+    for start, end, percent, asked in (
+        ("22:00", "23:00", 10, True),
+        ("22:00", "24:00", 5, True),
+        ("22:30", "24:00", 10, False),
+    ):
+        page = sites.staff.preview(
+            "program-correct", first.pk, start=start, end=end, percent=percent, reason="Mistyped."
+        )
+        assert (rest in words(page)) == asked
