@@ -200,6 +200,12 @@ def extend(event: OtherEvent, end_minute: int, by: Actor) -> str:
     return said
 
 
+def _doubt_the_notice(operation: OtherEvent, told_at: datetime) -> None:
+    start = operation.span.start
+    if (earliest := obmc.recorded_start(rules_on(operation.day), start, told_at)) > start:
+        corrections.doubt(f"With notice at {moment(told_at)}, it could start no sooner than {moment(earliest)}.")
+
+
 @in_turn()
 def correct(event: OtherEvent, reason: str, by: Actor, **values: object) -> str:
     """Takes any of `start_minute`, `end_minute`, `percent`, `limit_kw` and `test`."""
@@ -213,6 +219,8 @@ def correct(event: OtherEvent, reason: str, by: Actor, **values: object) -> str:
         raise Refusal(f"{counted(outside, 'bid')} would lie outside it. Void those first, or void the event.")
     if event.limit_kw != was.limit_kw and Bid.unscoped.filter(event=event, accepted__isnull=False).exists():
         raise Refusal(Problem("The results are posted, and cannot be revoked.", column="limit_mw"))
+    if event.percent and was.called_at and event.start_minute < was.start_minute:
+        _doubt_the_notice(event, by.now if by.now < was.span.start else was.called_at)
     if (event.end_minute, event.percent) != (was.end_minute, was.percent):
         _doubt_the_rest(was)
     _save(event, by)

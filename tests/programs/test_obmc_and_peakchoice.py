@@ -181,3 +181,15 @@ def test_an_operation_past_midnight_is_extended_from_either_day_and_its_second_d
             "program-correct", first.pk, start=start, end=end, percent=percent, reason="Mistyped."
         )
         assert (rest in words(page)) == asked
+
+
+@pytest.mark.parametrize(
+    ("now", "start", "asked"),
+    [("13:30", "13:45", False), ("13:31", "13:45", True), ("18:00", "13:15", False), ("18:00", "13:00", True)],
+)
+def test_staff_are_asked_before_a_correction_starts_an_operation_inside_its_notice(sites, now, start, asked):
+    sites.travel("2015-06-11 13:00")
+    event = call(sites, "OBMC", percent=10)
+    sites.travel(f"2015-06-11 {now}")
+    page = sites.staff.preview("program-correct", event.pk, start=start, end="18:00", percent=10, reason="Mistyped.")
+    assert ("it could start no sooner than" in words(page), "is corrected" in words(page)) == (asked, True)
