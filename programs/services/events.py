@@ -64,6 +64,8 @@ def _what_to_do(part: results.Part, now: datetime) -> str:
         window = f"from {moment(times.opens)} until {hour(times.closes.hour)}"
         return f"{who} may bid {window}, for {money(rules.dbp.usd_per_kwh)} a kWh." * (now < times.closes)
     if event.program == Program.PEAKCHOICE:
+        if part.bid:
+            return f"{who} has confirmed {number(part.bid.kw)} kW, and that stands."
         return f"{who} is paid only if you confirm before the event starts." * (now < event.span.start)
     if not part.baselines.valid.any():
         return f"{who} has no baseline yet. Cut its circuit by {event.percent}%."

@@ -193,3 +193,11 @@ def test_staff_are_asked_before_a_correction_starts_an_operation_inside_its_noti
     sites.travel(f"2015-06-11 {now}")
     page = sites.staff.preview("program-correct", event.pk, start=start, end="18:00", percent=10, reason="Mistyped.")
     assert ("it could start no sooner than" in words(page), "is corrected" in words(page)) == (asked, True)
+
+
+def test_a_customer_that_has_confirmed_is_not_asked_to_when_the_event_is_corrected(sites):
+    event = call(sites, "PEAKCHOICE")
+    sites.owner.agree("bid", event.pk, OFFICE, kw="80")
+    sites.staff.agree("program-correct", event.pk, start="15:00", end="18:00", reason="Later.")
+    told = sites.mail("owner@example.com")[-1].body
+    assert ("has confirmed 80 kW, and that stands" in told, "only if you confirm" in told) == (True, False)
