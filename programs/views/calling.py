@@ -77,7 +77,10 @@ def correct(request: Request, pk: int) -> HttpResponse:
 def void(request: Request, pk: int) -> HttpResponse:
     event = get_object_or_404(OtherEvent.visible_to(request.user), pk=pk)
     back = event.get_absolute_url() if event.called_at else reverse("other-events")
-    return void_page(request, partial(events.void, event), back, scripts_may_omit_reason=True, title=f"Void: {event}")
+    verb = "Cancel" if event.called_at and request.now < event.span.start else "Void"
+    title = f"{verb} the {event.described}" if event.called_at else f"Void: {event}"
+    act = partial(events.void, event)
+    return void_page(request, act, back, scripts_may_omit_reason=True, title=title, button=f"{verb} it")
 
 
 @allow(STAFF)

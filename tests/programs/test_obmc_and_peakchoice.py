@@ -201,3 +201,11 @@ def test_a_customer_that_has_confirmed_is_not_asked_to_when_the_event_is_correct
     sites.staff.agree("program-correct", event.pk, start="15:00", end="18:00", reason="Later.")
     told = sites.mail("owner@example.com")[-1].body
     assert ("has confirmed 80 kW, and that stands" in told, "only if you confirm" in told) == (True, False)
+
+
+@pytest.mark.parametrize(("now", "verb"), [("13:59", "Cancel"), ("18:00", "Void")])
+def test_the_page_that_takes_an_event_back_names_it_as_its_own_page_does(sites, now, verb):
+    event = call(sites, "OBMC", percent=10)
+    sites.travel(f"2015-06-11 {now}")
+    said = words(sites.staff.open("other-event-remove", event.pk))
+    assert (f"{verb} the OBMC operation, 10%, on June 11, 2015" in said, f"{verb} it" in said) == (True, True)
