@@ -72,7 +72,9 @@ def _group_obstacles(application: Application, roll: Roll, by: Actor) -> Iterato
             yield f"SA {sa.pk} is not an open SA of {application.customer}. A group is one taxpayer's."
             continue
         failed = evidence.prospect(sa.pk, Program.DBP, by.today, by.user).failed
-        yield from (f"SA {sa.pk}: {c.name}. {c.evidence}" for c in failed if sa.pk == lead or c.field != "demand")
+        yield from (
+            f"Not met by SA {sa.pk}: {c.name}. {c.evidence}" for c in failed if sa.pk == lead or c.field != "demand"
+        )
         days = {day, *(each.first_day for some in roll.groups.values() for each in some if each.first_day > day)}
         if any(who.group and who.sa.pk != lead for when in days if (who := roll.of(sa.pk, Program.DBP, when))):
             yield f"SA {sa.pk} is in another group."
@@ -98,7 +100,7 @@ def obstacles(application: Application, roll: Roll, by: Actor) -> Iterator[Probl
         yield f"SA {sa.pk} is already in {program.label}."
     else:
         prospect = evidence.prospect(sa.pk, program, by.today, by.user)
-        yield from (f"{check.name}: {check.evidence}" for check in prospect.failed)
+        yield from (f"Not met: {check.name}. {check.evidence}" for check in prospect.failed)
         if program == Program.PEAKCHOICE:
             breaches = peakchoice.load_breaches(rules, application.notice, application.kw or 0, prospect.figure_kw)  # type: ignore[arg-type]
             yield from (Problem(breach.message, column=breach.field) for breach in breaches)

@@ -109,3 +109,9 @@ def test_a_groups_members_change_by_a_request_in_march_from_may(sites, day, take
     if taken:
         approve(sites)
     assert [is_in(SHED, "DBP", day) for day in ("2016-04-30", "2016-05-01")] == [True, not taken]
+
+
+def test_a_refusal_says_that_the_test_it_names_is_not_met(sites):
+    assert "Not met: Pairs with its programs" in words(sites.owner.agree("program-join", OFFICE, "dbp"))
+    said = words(sites.owner.agree("dbp-group", FREEZER, members=[OFFICE]))
+    assert f"Not met by SA {OFFICE}: Pairs with its programs" in said
