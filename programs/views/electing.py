@@ -28,7 +28,9 @@ def _options_page(request: Request, sa_id: str, program: str, *, correcting: boo
     initial = was.chosen | {"kw": figures.plain(was.kw)}
     form = OptionsForm(code, rules_on(request.today), *posted(request), initial=initial)
     title = "Update the OBMC plan" if code == Program.OBMC else "Change the PeakChoice options"
-    lead = "A plan is updated by March 15 each year, or it ends." if code == Program.OBMC else "From November to March."
+    lead = "From November to March."
+    if code == Program.OBMC:
+        lead = "A plan is updated from January 1 to March 15 each year, or it ends."
     if correcting:
         form.fields["reason"] = reason_field(help_text="It goes in the audit log, and to the customer.")
         title, lead = f"Correct the {was}", "This takes its place for all its days, the past ones too."

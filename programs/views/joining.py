@@ -82,7 +82,7 @@ def sa_programs(request: Request, sa_id: str) -> HttpResponse:
         waiting = {each.program for each in filed if each.status == Status.WAITING}
         cards = [_card(request, sa_id, each, roll, waiting) for each in evidence.prospects(sa_id, request.today, user)]
         context["cards"] = sorted(cards, key=lambda card: ["In it", "Eligible", card.status].index(card.status))
-        context["yesterday"] = request.today - DAY
+        context |= {"yesterday": request.today - DAY, "run": RUN}
         context["left_out"] = LeftOutDay.visible_to(user).filter(sa=sa).order_by("-day")[:24]
         if not user.is_aggregator and roll.was_ever_in(sa_id, Program.OBMC):
             context["failures"] = sorted(filter(own, elections.failures(request.actor).get(sa_id, ())))
@@ -117,7 +117,13 @@ def join(request: Request, sa_id: str, program: str) -> HttpResponse:
 @allow(STAFF, CUSTOMERS)
 def leave(request: Request, sa_id: str, program: str) -> HttpResponse:
     sa, code = held_sa(request, sa_id), program_named(program)
-    return _application_page(request, sa, code, Kind.LEAVE, forms.Form(*posted(request)), title=f"Leave {code.label}")
+    lead = {
+        Program.DBP: f"Once approved, it takes effect {rules_on(request.today).dbp.leaving_days} days after you ask.",
+        Program.OBMC: "From the day after it is approved, the circuit is no longer spared rotating outages.",
+        Program.PEAKCHOICE: "Ask from November to March. It takes effect on the day after it is approved.",
+    }[code]
+    form = forms.Form(*posted(request))
+    return _application_page(request, sa, code, Kind.LEAVE, form, title=f"Leave {code.label}", lead=lead)
 
 
 @allow(STAFF, CUSTOMERS)

@@ -115,3 +115,14 @@ def test_a_refusal_says_that_the_test_it_names_is_not_met(sites):
     assert "Not met: Pairs with its programs" in words(sites.owner.agree("program-join", OFFICE, "dbp"))
     said = words(sites.owner.agree("dbp-group", FREEZER, members=[OFFICE]))
     assert f"Not met by SA {OFFICE}: Pairs with its programs" in said
+
+
+def test_the_pages_say_how_to_join_bip_when_to_update_a_plan_and_what_leaving_means(sites):
+    assert words(sites.owner.open("sa-programs", FREEZER)).count("To join, ask the utility") == 1
+    assert "from January 1 to March 15" in words(sites.owner.open("program-elect", CIRCUIT, "obmc"))
+    for sa_id, program, said in (
+        (FREEZER, "dbp", "30 days after you ask"),
+        (CIRCUIT, "obmc", "no longer spared rotating outages"),
+        (OFFICE, "peakchoice", "from November to March"),
+    ):
+        assert said in words(sites.owner.open("program-leave", sa_id, program))
