@@ -237,6 +237,11 @@ def void(application: Application, reason: str, by: Actor) -> str:
     if application.effective_on:
         results.changed(application.effective_on)
     again = application.is_customers_own
+    if again and application.effective_on and application.effective_on <= by.today:
+        since = spoken(application.effective_on)
+        corrections.doubt(
+            f"It has held since {since}. Approving it again would not bring back the days that have passed."
+        )
     said = f"{_said(application)}. The decision is void{', and the application is waiting again' * again}."
     application.status, application.reason = Status.WAITING if again else Status.VOID, ""
     application.effective_on = None if again else application.effective_on

@@ -126,3 +126,12 @@ def test_the_pages_say_how_to_join_bip_when_to_update_a_plan_and_what_leaving_me
         (OFFICE, "peakchoice", "from November to March"),
     ):
         assert said in words(sites.owner.open("program-leave", sa_id, program))
+
+
+@pytest.mark.parametrize(("now", "asked"), [("2015-06-10 23:59", False), ("2015-06-11 00:00", True)])
+def test_staff_are_told_that_approving_again_does_not_undo_voiding_an_approval_that_has_held(metered, now, asked):
+    metered.owner.agree("program-join", STORE, "dbp")
+    approve(metered)
+    metered.travel(now)
+    said = words(metered.staff.open("application-void", Application.unscoped.get().pk))
+    assert ("It has held since June 11, 2015. Approving it again would not" in said) == asked
