@@ -12,13 +12,14 @@ from core import audit, inputs, mail
 from core.actor import Actor
 from core.errors import Problem, Refusal
 from core.locks import in_turn
-from core.templatetags.figures import day, money, number, times
+from core.templatetags.figures import day, money, number, places, times
 from enrollment import timeline
 from enrollment.models import Customer
 from nominations.services.deadline import check_fixed_months
 from programs import results
 from programs.models import Credit, outcomes_adapter
 from programs.services import due
+from tariff.baseline import Working
 from tariff.months import DAY, Month, spoken
 from tariff.programs.outcomes import Outcome, Period
 from tariff.programs.rules import Program, rules_on
@@ -62,7 +63,20 @@ def _measured(period: Period | None) -> str:
     return f"{number(period.load_kw)} kW against a baseline of {number(period.baseline_kw)}, for {money(period.amount)}"
 
 
+def _baseline_changes(sa_id: str, old: Working, new: Working) -> Iterator[str]:
+    was, now = set(old.days_used), set(new.days_used)
+    changes = ("now counts", now - was), ("no longer counts", was - now)
+    if said := [f"{verb} {' and '.join(map(day, sorted(days)))}" for verb, days in changes if days and was and now]:
+        yield f"the baseline of SA {sa_id} {', and '.join(said)}"
+    if (before := places(old.factor, 4)) != (after := places(new.factor, 4)):
+        yield f"the day-of factor of SA {sa_id} was {before}, and is {after}"
+
+
 def _why(old: Outcome, new: Outcome) -> Iterator[str]:
+    if old.percent != new.percent:
+        yield f"the cut was {old.percent}%, and is {new.percent}%"
+    for sa_id in sorted(old.workings.keys() & new.workings.keys()):
+        yield from _baseline_changes(sa_id, old.workings[sa_id], new.workings[sa_id])
     was, now = ({period.start: period for period in each.periods} for each in (old, new))
     for start in sorted(was.keys() | now.keys()):
         before, after = was.get(start), now.get(start)

@@ -7,8 +7,8 @@ from django.core.management import CommandError
 
 from core.locks import rehearsal
 from nominations.columns import percent
-from programs.models import Bid, Credit
-from programs.services import bids
+from programs.models import Bid, Credit, Election
+from programs.services import bids, events
 from tests.core.test_triggers import refused
 from tests.portal.test_api import Api
 from tests.support.paths import SHARED, needs_shared
@@ -145,3 +145,18 @@ def test_a_faulty_file_names_its_cause_and_loads_nothing(sites, tmp_path, name, 
 @pytest.mark.parametrize("cell", ["10", "10%", "10,0 %", "0.1", "1.0E+01"])
 def test_an_operations_cut_is_read_as_a_spreadsheet_writes_it(cell):
     assert percent(cell) == 10
+
+
+def test_a_revision_names_the_cut_the_similar_days_and_the_factor_that_changed(sites):
+    event = call(sites, "OBMC", end=15, percent=10)
+    sites.travel("2015-07-02 09:00")
+    sites.load({CIRCUIT: 5500}, THURSDAY)
+    sites.staff.agree("close-credits", JUNE)
+    events.correct(event, "It was 5%.", sites.by, percent=5)
+    Election.unscoped.filter(sa=CIRCUIT).update(day_of_adjustment=True)
+    sites.staff.agree("obmc-day", CIRCUIT, day="2015-06-09")
+    sites.staff.agree("close-credits", JUNE)
+    assert (
+        f"the cut was 10%, and is 5%; the baseline of SA {CIRCUIT} now counts May 26, 2015, and no longer counts"
+        f" Jun 9, 2015; the day-of factor of SA {CIRCUIT} was 1.0000, and is 1.1000; 14:00–14:30 was"
+    ) in Credit.unscoped.get(revision=2).causes[0]
