@@ -12,7 +12,7 @@ from django.http.response import HttpResponseBase
 from django.shortcuts import get_object_or_404, render
 from django.urls import reverse
 
-from core import mail
+from core import corrections, mail
 from core.tables import values
 from core.templatetags import figures
 from core.web.access import AGGREGATORS, MANAGERS, STAFF, Request, allow
@@ -131,10 +131,20 @@ def edit_device(request: Request, pk: int = 0) -> HttpResponse:
 
 @allow(MANAGERS, STAFF)
 def renew(request: Request, pk: int) -> HttpResponse:
+    """Reloading the page that shows the address posts again, and must not replace what was just given out."""
     device = _device(request, pk)
+    replacing = corrections.digest(device.secret_hash)
+
+    def act() -> HttpResponse:
+        if request.POST.get("confirmed", replacing) != replacing:
+            said = "Its new address has already been made, and still holds. If you did not keep it, make another."
+            return done(request, said, device)
+        return _page(request, device, devices.renew_secret(device, request.actor))
+
     return confirm_page(
         request,
-        lambda: _page(request, device, devices.renew_secret(device, request.actor)),
+        act,
+        confirmed=replacing,
         title=f"A new address for {device}",
         consequence="The old address stops working at once. The device gets no event until you give it the new one.",
         button="Make a new address",

@@ -15,7 +15,7 @@ from openadr.models import Device
 from portal.logs import JsonFormatter, TextFormatter
 from tariff.months import pacific
 from tests.support.vens import REGISTRATION, Ven, valid
-from tests.support.world import EVENT_DAY, MILL, PUMP, STORE, words
+from tests.support.world import EVENT_DAY, MILL, PUMP, STORE, hidden, words
 
 PEM = "-----BEGIN CERTIFICATE-----\nAAAA\n-----END CERTIFICATE-----\n"
 
@@ -223,3 +223,11 @@ def test_a_failing_requests_secret_is_not_logged(world, formatter, caplog, monke
     Client(raise_request_exception=False).post(f"/openadr/{ven.secret}/OpenADR2/Simple/2.0b/OadrPoll")
     (logged,) = (formatter.format(record) for record in caplog.records if record.levelno == logging.ERROR)
     assert ("/openadr/SECRET/OpenADR2" in logged, ven.secret in logged) == (True, False)
+
+
+def test_reloading_the_page_of_a_new_address_does_not_replace_it(world):
+    ven = Ven(world, world.alder)
+    form = {"confirmed": hidden(world.manager.open("device-renew", ven.device.pk), "confirmed")}
+    ven.secret = world.manager.send("device-renew", ven.device.pk, **form).context["address"].split("/")[4]
+    assert "has already been made" in words(world.manager.send("device-renew", ven.device.pk, **form))
+    assert (ven.poll(), ven.status) == ([], 200)
