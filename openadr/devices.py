@@ -5,6 +5,7 @@ import re
 import secrets
 import ssl
 from collections.abc import Sequence
+from contextlib import suppress
 
 from core import audit, corrections, tokens
 from core.actor import Actor
@@ -14,10 +15,20 @@ from enrollment.models import Aggregator, Membership, ServiceAgreement
 from openadr.models import Device
 
 
+def _der(pem: str) -> bytes:
+    """A certificate begins with its own length, which shows a paste that lost a line."""
+    with suppress(ValueError, IndexError):
+        der = ssl.PEM_cert_to_DER_cert(pem)
+        start = 2 + der[1] % 128
+        if len(der) == start + int.from_bytes(der[2:start]):
+            return der
+    raise ValueError("Part of this certificate is missing or changed. Paste the whole of it again.")
+
+
 def fingerprint(text: str) -> str:
     """OpenADR's, which is the last ten bytes of a certificate's SHA-256: from that, the whole SHA-256, or a PEM."""
     if pem := re.search(r"(?s)-----BEGIN CERTIFICATE-----.*?-----END CERTIFICATE-----", text):
-        digits = hashlib.sha256(ssl.PEM_cert_to_DER_cert(pem[0])).hexdigest()
+        digits = hashlib.sha256(_der(pem[0])).hexdigest()
     elif "PRIVATE KEY" in text:
         raise ValueError("This is a private key, which must stay on the device. Give its certificate.")
     else:

@@ -17,7 +17,7 @@ from tariff.months import pacific
 from tests.support.vens import REGISTRATION, Ven, valid
 from tests.support.world import EVENT_DAY, MILL, PUMP, STORE, hidden, words
 
-PEM = "-----BEGIN CERTIFICATE-----\nAAAA\n-----END CERTIFICATE-----\n"
+PEM = "-----BEGIN CERTIFICATE-----\nMIEGAAAAAAAA\n-----END CERTIFICATE-----\n"
 
 
 def told(found):
@@ -231,3 +231,9 @@ def test_reloading_the_page_of_a_new_address_does_not_replace_it(world):
     ven.secret = world.manager.send("device-renew", ven.device.pk, **form).context["address"].split("/")[4]
     assert "has already been made" in words(world.manager.send("device-renew", ven.device.pk, **form))
     assert (ven.poll(), ven.status) == ([], 200)
+
+
+@pytest.mark.parametrize("lost", ["A", "AAAA", "MIEGAAAAAAAA"])
+def test_a_certificate_that_lost_a_part_in_pasting_is_refused_in_plain_words(world, lost):
+    page = world.manager.agree("device-new", name="Panel", certificate=PEM.replace(f"{lost}\n", "\n"))
+    assert ("Part of this certificate is missing" in words(page), Device.unscoped.exists()) == (True, False)
