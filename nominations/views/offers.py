@@ -76,10 +76,13 @@ def change_offers(request: Request, month: Month) -> HttpResponse:
         if request.method == "POST":
             raise Refusal(obstacle)
         return redirect(back)  # which says why
+    first_open = max(first_open_day(rules, request.now), month.first_day)
+    if request.method != "POST" and first_open > month.last_day:
+        return redirect(back)
     names = [nomination.name for nomination in offers.with_offers(month, aggregator)]
     initial = {
         "nomination": request.GET.getlist("nomination") or names,
-        "first_day": max(first_open_day(rules, request.now), month.first_day),
+        "first_day": first_open,
         "last_day": month.last_day,
     }
 
@@ -89,7 +92,7 @@ def change_offers(request: Request, month: Month) -> HttpResponse:
         ]
         if not (said := offers.change(aggregator, changes, request.actor).changes):
             raise Refusal("The offers are already so.")
-        return done(request, " ".join(said[:3]), back)
+        return done(request, said[0] if len(said) == 1 else f"{len(said):,} offers are changed.", back)
 
     form = OfferForm(*posted(request), rules=rules, names=names, initial=initial)
     title = f"Change offers for {month.label}"

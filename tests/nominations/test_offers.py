@@ -191,3 +191,12 @@ def test_no_page_or_call_shows_a_rivals_offer(market):
 
     assert [seen(each) for each in (market.manager, market.owner, market.neighbour)] == [[], [], []]
     assert seen(market.rival) == seen(market.staff) == ["251.37", "777.77"]
+
+
+def test_the_offers_page_counts_every_change_and_leads_on_from_a_month_that_is_open_or_over(market):
+    said = words(change(market, last="2015-07-02", nomination=[FRESNO, EAST_BAY]))
+    assert ("2 offers are changed" in said, f"{FRESNO}, Jul 2: $400.00/MWh" in said) == (True, True)
+    said = words(market.manager.open("offers", AUGUST))
+    assert ("Open the workspace" in said, "No submitted nomination of August" in said) == (True, True)
+    market.travel("2015-07-30 10:00")
+    assert "Every day's offers have closed" in words(market.manager.open("offers-change", JULY))
