@@ -19,6 +19,7 @@ from nominations.services.deadline import check_fixed_months
 from nominations.services.offers import with_offers
 from tariff.calendars import is_program_day
 from tariff.months import Month, spoken
+from tariff.zones import price_zone
 
 _FIELDS = "start_hour", "end_hour", "zone", "aggregator_id", "name", "usd_per_mwh"
 
@@ -60,6 +61,10 @@ def load_awards(source: Source, by: Actor) -> Loaded:
         by_day[row["date"]].add((row["start"], row["end"], *whose, row["usd_per_mwh"]))
     if unpriced := sum(row["usd_per_mwh"] is None for row in sheet):
         loaded.notes.append(f"An award with no price calls whatever the offer. The file has {unpriced:,} of them.")
+    nominated = {month: {each.zone for each in with_offers(month)} for month in set(map(Month.of, by_day))}
+    for zone, month in sorted({(row["zone"], Month.of(row["date"])) for row in sheet if row["zone"]}):
+        if zone not in set(map(price_zone, nominated[month])):
+            loaded.notes.append(f"Nobody has an offer in {zone} for {month.label}, so its awards call nobody.")
     for day, given in sorted(by_day.items()):
         if (stored := set(Award.unscoped.filter(day=day).values_list(*_FIELDS))) == given:
             continue

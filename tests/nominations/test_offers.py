@@ -9,9 +9,9 @@ from enrollment.models import ServiceAgreement
 from enrollment.services import review
 from nominations.models import OfferChange
 from nominations.offers import MonthsOffers
-from nominations.services import offers, rule_sets, submitting
+from nominations.services import awards, offers, rule_sets, submitting
 from tests.support.market import EAST_BAY, FRESNO, THURSDAY, clear, elect, load_prices, offer
-from tests.support.world import AUGUST, BARN, JULY, PUMP, SHED, STORE, body, hidden, upload, words
+from tests.support.world import AUGUST, BARN, JULY, PUMP, SHED, STORE, body, hidden, source, upload, words
 
 
 def on(w, day, name=FRESNO):
@@ -200,3 +200,10 @@ def test_the_offers_page_counts_every_change_and_leads_on_from_a_month_that_is_o
     assert ("Open the workspace" in said, "No submitted nomination of August" in said) == (True, True)
     market.travel("2015-07-30 10:00")
     assert "Every day's offers have closed" in words(market.manager.open("offers-change", JULY))
+
+
+def test_an_award_to_a_zone_with_no_offer_is_pointed_out(market):
+    file = source(f"date,start,end,zone,price\n{THURSDAY},17,19,PGLP,300\n{THURSDAY},17,19,PGF1,300\n")
+    assert awards.load_awards(file, market.by).notes == [
+        "Nobody has an offer in PGLP for July 2015, so its awards call nobody."
+    ]
