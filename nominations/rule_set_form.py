@@ -7,6 +7,7 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 from django import forms
+from pydantic import ValidationError
 
 from core.tables.times import parse_month
 from core.web.forms import ParsedField
@@ -53,6 +54,7 @@ class RuleSetForm(forms.Form):
             data, initial=initial | ({"name": base.name, "advice_letters": base.advice_letters} if editing else {})
         )
         self.base, self.unconfirmed = base.model_dump(), base.unconfirmed
+        self._sections_at_fault: set[str] = set()
         later = later_boxes()
         self.boxes = {p: box for p, box in first_boxes().items() if self.base[p.partition(".")[0]]} | later
         for path, box in self.boxes.items():
@@ -84,8 +86,8 @@ class RuleSetForm(forms.Form):
             return parse(self.data[name])
         return default
 
-    def _add(self, name: str, label: str, initial: Any) -> forms.BoundField:
-        self.fields[name], self.initial[name] = decimal_field(label), initial
+    def _add(self, name: str, label: str, initial: Any, **options: Any) -> forms.BoundField:
+        self.fields[name], self.initial[name] = decimal_field(label, **options), initial
         return self[name]
 
     def _band_row(self, number: int) -> list[forms.BoundField]:
@@ -108,7 +110,8 @@ class RuleSetForm(forms.Form):
         own = {month: price for month, price in self._base_prices(option, product).items() if price != above.get(month)}
         label = f"{Option(option).label}, {product or 'all products'}" if option else "Every product"
         fields = [
-            self._add(f"price.{option}.{product}.{m}", f"{label}, {month_abbr[m]}", own.get(m)) for m in range(1, 13)
+            self._add(f"price.{option}.{product}.{m}", f"{label}, {month_abbr[m]}", own.get(m), min_value=0)
+            for m in range(1, 13)
         ]
         return label, fields[max(self.season[0], 1) - 1 : self.season[1]]
 
@@ -127,7 +130,7 @@ class RuleSetForm(forms.Form):
         return [(step, [section(*each) for each in sections.items()]) for step, sections in _STEPS.items()]
 
     def first_step_at_fault(self) -> int | None:
-        faulty = set(map(self._section_of, self.errors))
+        faulty = set(map(self._section_of, self.errors)) | self._sections_at_fault
         return next((number for number, sections in enumerate(_STEPS.values()) if faulty & sections.keys()), None)
 
     def clean_name(self) -> str:
@@ -136,7 +139,23 @@ class RuleSetForm(forms.Form):
             raise forms.ValidationError(f"{name} is the template's name. Add the year, such as {name}-2028.")
         return name
 
+    def _check_sections(self) -> None:
+        """So that a slip stops its own step. What spans sections is checked on saving."""
+        titles = {name: title for sections in _STEPS.values() for name, title in sections.items()}
+        try:
+            RuleSet.model_validate(self.definition())
+        except ValidationError as error:
+            for each in error.errors():
+                path, said = ".".join(map(str, each["loc"])), each["msg"].removeprefix("Value error, ")
+                if path in self.boxes:
+                    self.add_error(path, f"{said}.")
+                elif (section := path.partition(".")[0]) and section in titles:
+                    self._sections_at_fault.add(section)
+                    self.add_error(None, f"{titles[section]}: {said}.")
+
     def clean(self) -> None:
+        if not self.errors:
+            self._check_sections()
         if "go" not in self.data:
             for section in self.unconfirmed:
                 if not self.cleaned_data.get(f"{section}.confirmed"):

@@ -142,3 +142,18 @@ def test_a_script_that_posts_only_the_first_releases_boxes_keeps_every_later_rul
 @pytest.mark.parametrize("typed", ["May", "May 22-17", "Maj 1-2", "May 17-22, may 16-20", "May 5-25"])
 def test_a_months_hours_that_make_no_sense_are_refused(empty, typed):
     assert "calendar.hours_by_month" in save(empty, **{"calendar.hours_by_month": typed}).context["form"].errors
+
+
+@pytest.mark.parametrize(
+    ("typed", "at", "beside", "said"),
+    [
+        ({"calendar.first_hour": 22}, 1, "__all__", "Season and hours: the season and the program hours must end"),
+        ({"offers.floor": 500, "offers.cap": 100}, 3, "__all__", "Offers: the floor on offers cannot pass"),
+        ({"adjustment.cap": 40}, 4, "adjustment.cap", "less than or equal to 1"),
+        ({"band.1.at_least": 2}, 4, "__all__", "Bands: bands go from the highest"),
+        ({"price...7": -3}, 5, "price...7", "greater than or equal to 0"),
+    ],
+)
+def test_a_slip_is_shown_on_its_own_step(empty, typed, at, beside, said):
+    page = step(empty, empty.staff.open("rule-set-new", copy="elect"), go=5, name="New", advice_letters="1-E", **typed)
+    assert (page.context["step"], list(page.context["form"].errors), said in words(page)) == (at, [beside], True)
