@@ -64,7 +64,8 @@ def differences(before: RuleSet, after: RuleSet) -> list[str]:
         old, new = was[rule.name], rule.value.splitlines()
         if old != new:
             gone, come = ("; ".join(x for x in some if x not in rest) for some, rest in ((old, new), (new, old)))
-            said.append(f"{rule.name}: from “{gone}” to “{come}”.")
+            change = f"from “{gone}” to “{come}”" if gone and come else f"adds “{come}”" if come else f"drops “{gone}”"
+            said.append(f"{rule.name}: {change}.")
     if before.name == after.name and first_month(before) != (month := first_month(after)) and month:
         said.append(f"It now starts with {month.label}.")
     return said or [f"No rule differs from rule set {before.name}."]

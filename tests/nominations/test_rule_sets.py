@@ -9,9 +9,11 @@ from core.rulebook import rulebook
 from enrollment.models import Zone
 from metering.services import prices
 from nominations.rule_set_fields import later_boxes
+from nominations.services import rule_sets
 from reports.services import settling
 from tariff.describe import describe
 from tariff.months import Month, pacific
+from tests.support.market import elect
 from tests.support.world import AUGUST, JULY, STORE, words
 
 
@@ -157,3 +159,9 @@ def test_a_months_hours_that_make_no_sense_are_refused(empty, typed):
 def test_a_slip_is_shown_on_its_own_step(empty, typed, at, beside, said):
     page = step(empty, empty.staff.open("rule-set-new", copy="elect"), go=5, name="New", advice_letters="1-E", **typed)
     assert (page.context["step"], list(page.context["form"].errors), said in words(page)) == (at, [beside], True)
+
+
+def test_a_line_that_is_only_added_or_dropped_is_said_so():
+    plain, evening = elect(calendar={"hours_by_month": {}}), elect()
+    assert rule_sets.differences(plain, evening) == ["Program hours: adds “In May: 17:00 to 22:00”."]
+    assert rule_sets.differences(evening, plain) == ["Program hours: drops “In May: 17:00 to 22:00”."]
