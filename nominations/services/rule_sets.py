@@ -1,6 +1,8 @@
 """Rule sets that staff add, for months that are not yet fixed."""
 
+from calendar import month_name
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import Any
 
 from django.urls import reverse
@@ -12,7 +14,7 @@ from core.errors import Problem, Refusal
 from core.locks import in_turn
 from core.models import StaffRuleSet
 from core.rulebook import rulebook
-from core.templatetags.figures import counted
+from core.templatetags.figures import counted, money
 from enrollment.models import Aggregator, Membership, Zone, ZoneChange
 from enrollment.services import zones
 from tariff import deadlines
@@ -21,6 +23,8 @@ from tariff.months import Month
 from tariff.rulebook import RuleBook
 from tariff.rules import RuleSet
 from tariff.terms import ZoneKind
+
+_SUSPECT_FACTOR = 8  # a slipped decimal point
 
 
 def checked(definition: Any, file: str = "") -> RuleSet:
@@ -97,6 +101,7 @@ def save(definition: dict[str, Any], by: Actor, replacing: str = "") -> RuleSet:
         raise Refusal(Problem(said, column="month"))
     add_zones(rules, by)
     _question(before, rules, month)
+    _question_prices(before, rules)
     since = min(month, first_month(before) or month) if replacing else month
     _announce("changed" if replacing else "added", rules.name, since, by, differences(before, rules))
     return rules
@@ -118,6 +123,18 @@ def _question(before: RuleSet, rules: RuleSet, month: Month) -> None:
     if rules.eligibility.generator_attestation > before.eligibility.generator_attestation and held.exists():
         said = "Only new notices attest to backup generators. The portal asks nothing of the"
         corrections.doubt(f"{said} {counted(held.count(), 'SA')} already enrolled.")
+
+
+def _question_prices(before: RuleSet, rules: RuleSet) -> None:
+    """A month that had no price is held against the highest that there was."""
+    was, now = (
+        {(o, p, m): usd for o, table in each.prices.aggregator.items() for p in table for m, usd in table[p].items()}
+        for each in (before, rules)
+    )
+    for key, new in now.items():
+        old = was.get(key, Decimal(0))
+        if new > (old or max(was.values())) * _SUSPECT_FACTOR or new * _SUSPECT_FACTOR < old:
+            corrections.doubt(f"A price for {month_name[key[2]]} goes from {money(old)} to {money(new)} a kW.")
 
 
 @in_turn()

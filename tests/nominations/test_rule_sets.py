@@ -165,3 +165,12 @@ def test_a_line_that_is_only_added_or_dropped_is_said_so():
     plain, evening = elect(calendar={"hours_by_month": {}}), elect()
     assert rule_sets.differences(plain, evening) == ["Program hours: adds “In May: 17:00 to 22:00”."]
     assert rule_sets.differences(evening, plain) == ["Program hours: drops “In May: 17:00 to 22:00”."]
+
+
+@pytest.mark.parametrize(
+    ("month", "price", "asked"),
+    [(7, "156", True), (7, "1.56", True), (7, "30", False), (5, "600", True), (5, "6", False)],
+)
+def test_staff_are_asked_about_a_price_whose_point_has_slipped(empty, month, price, asked):
+    said = words(save(empty, **{f"price...{month}": price}))
+    assert (f"to ${Decimal(price):.2f} a kW" in said, "is in force from" in said) == (asked, not asked)
