@@ -8,7 +8,7 @@ from django.urls import reverse
 from core.templatetags import figures
 from core.web.access import Request
 from programs import results, wording
-from programs.roll import takes_part
+from programs.roll import Roll, takes_part
 from programs.services import bids
 from programs.views.lookups import roll_of
 from tariff.programs import dbp
@@ -77,11 +77,11 @@ def answer(part: results.Part, now: datetime) -> Answer:
     return Answer(part, headline, f"{bid.in_words}. {bids.could_earn(bid)}", "" if closed else f"Change the {bid.noun}")
 
 
-def ahead(request: Request) -> list[Answer]:
+def ahead(request: Request, roll: Roll | None = None) -> list[Answer]:
     """A customer's events that have not ended."""
-    if not takes_part(request.user):
+    if not (roll or takes_part(request.user)):
         return []
-    roll, user = roll_of(request), request.user
+    roll, user = roll or roll_of(request), request.user
     events = [e for e in roll.events_of(user, request.today) if not e.voided_at and request.now < e.span.end]
     return [
         answer(part, request.now)

@@ -48,7 +48,7 @@ def event_list(request: Request) -> HttpResponseBase:
         for result in (each for each in some if user.is_staff or each.customer_id == user.party_id):
             amounts[result.event_id] += result.outcome.amount
     events = roll.events_of(user, editions()[0].in_force_from)
-    context: dict[str, Any] = {"ahead": ahead(request), "credits": credits.last_issued(Credit.visible_to(user))[:12]}
+    context: dict[str, Any]
     if user.is_staff:
         months = sorted({Month.of(event.day) for event in events}, reverse=True)[:12]
         due = {each.month for each in credits.standings(request.actor, months) if each.is_news}
@@ -62,6 +62,8 @@ def event_list(request: Request) -> HttpResponseBase:
             ],
             "rolls": [(program, roll.on(program, request.today)) for program in RUN],
         }
+    else:
+        context = {"ahead": ahead(request, roll), "credits": credits.last_issued(Credit.visible_to(user))[:12]}
     rows = [EventRow(event, event.status_at(request.now), amounts.get(event.pk)) for event in events]
     empty = "No event has been called." if user.is_staff else "No event has called your sites."
     return list_page(request, TITLE, EventTable, rows, empty=empty, template="programs/events.html", **context)

@@ -2,6 +2,8 @@ from datetime import date
 from decimal import Decimal
 
 import pytest
+from django.db import connection
+from django.test.utils import CaptureQueriesContext
 
 from core.errors import Refusal
 from nominations.models import OtherEvent
@@ -212,3 +214,12 @@ def test_the_api_calls_bids_and_gives_results(sites):
     sites.load({FREEZER: 1100}, date(2015, 6, 11), hours={14: 750, 15: 920, 16: 1010, 17: 1000})
     assert [each["amount"] for each in owner("get", "/programs/results/2015-06")[1]["items"]] == ["290.00"]
     assert Api(sites, sites.neighbour)("get", "/programs/results/2015-06")[1]["items"] == []
+
+
+def test_the_list_of_events_reads_the_roll_once_and_no_credit_for_staff(sites):
+    def reads(visitor, table):
+        with CaptureQueriesContext(connection) as queries:
+            visitor.open("programs")
+        return sum(f'FROM "{table}"' in query["sql"] for query in queries)
+
+    assert (reads(sites.owner, "programs_group"), reads(sites.staff, "programs_credit")) == (1, 0)
