@@ -183,11 +183,14 @@ class Bid(Scoped):
         return dict.fromkeys(self.event.span.hours, self.kw) if self.notice else self.kw_by_hour
 
     @property
-    def in_words(self) -> str:
+    def kw_in_words(self) -> str:
         kws = list(map(number, self.kw_by_hour.values()))
         hours = "" if self.notice else f" from {hour(self.first_hour)} to {hour(self.first_hour + len(kws))}"
-        adjusted = "with" if self.day_of_adjustment else "without"
-        return f"{kws[0] if len(set(kws)) == 1 else ' / '.join(kws)} kW{hours}, {adjusted} the day-of adjustment"
+        return f"{kws[0] if len(set(kws)) == 1 else ' / '.join(kws)} kW{hours}"
+
+    @property
+    def in_words(self) -> str:
+        return f"{self.kw_in_words}, {'with' if self.day_of_adjustment else 'without'} the day-of adjustment"
 
     @property
     def key(self) -> tuple[object, ...]:

@@ -71,7 +71,7 @@ def answer(part: results.Part, now: datetime) -> Answer:
         )
     if bid.accepted is False:
         return Answer(part, "The bid was rejected", f"It was for {bid.in_words}. There is no need to cut.")
-    headline = f"{bid.status}: cut {bid.in_words.rpartition(', with')[0]}"
+    headline = f"{bid.status}: cut {bid.kw_in_words}"
     if bid.accepted is None:
         headline = f"The bid is in. Its result comes at {figures.moment(times.results)}"
     return Answer(part, headline, f"{bid.in_words}. {bids.could_earn(bid)}", "" if closed else f"Change the {bid.noun}")
