@@ -6,8 +6,6 @@ from decimal import Decimal
 from pathlib import Path
 
 import pytest
-from hypothesis import Phase, seed, settings
-from hypothesis.stateful import run_state_machine_as_test
 
 from core.locks import rehearsal
 from enrollment.models import ServiceAgreement
@@ -22,8 +20,8 @@ from reports.services import settling
 from tariff.months import Month
 from tests.sequences.actions import ACTIONS, other_programs, staff
 from tests.sequences.invariants import EmptyDatabase
-from tests.sequences.machine import Machine, prepare
-from tests.sequences.test_sequences import LEAVING, SEED
+from tests.sequences.machine import Machine
+from tests.sequences.test_sequences import LEAVING, run
 from tests.support import programs
 from tests.support.world import BARN, EVENT_DAY, MILL, PLANT, SHED, STORE
 
@@ -120,21 +118,13 @@ class AmongOtherPrograms(Machine):
         assert sorted(kept, key=lambda each: each.outcome.key) == found, "A kept result is stale"
 
 
-def run(world, sequences, steps, **options):
-    prepare(world)
-    limits = settings(
-        max_examples=sequences, stateful_step_count=steps, phases=[Phase.generate], report_multiple_bugs=False
-    )
-    run_state_machine_as_test(seed(SEED)(lambda: AmongOtherPrograms(world, **options)), settings=limits)
-
-
 @pytest.mark.slow
 def test_sequences_of_applications_bids_operations_and_credits(world):
     among = [*OWN, *LEAVING, staff.change_a_fact, staff.sell_an_sa, staff.close_an_sa]
-    run(world, 4, 20, only=among, elsewhere=EmptyDatabase())
+    run(world, 4, 20, AmongOtherPrograms, only=among, elsewhere=EmptyDatabase())
 
 
 def test_the_machine_finds_an_hour_that_both_pay_for(world, monkeypatch):
     monkeypatch.setattr(results, "_hours_called", lambda day, sa_ids: {})
     with pytest.raises(AssertionError, match="Both pay for"):
-        run(world, 1, 1, only=OWN)
+        run(world, 1, 1, AmongOtherPrograms, only=OWN)

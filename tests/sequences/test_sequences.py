@@ -18,12 +18,12 @@ from tests.sequences.machine import Machine, _in_july, _july_issued, prepare, wi
 SEED = int(os.environ.get("CBP_TEST_SEED", "1"))
 
 
-def run(world, sequences, steps, **options):
+def run(world, sequences, steps, machine=Machine, **options):
     prepare(world)
     limits = settings(
         max_examples=sequences, stateful_step_count=steps, phases=[Phase.generate], report_multiple_bugs=False
     )
-    run_state_machine_as_test(seed(SEED)(lambda: Machine(world, **options)), settings=limits)
+    run_state_machine_as_test(seed(SEED)(lambda: machine(world, **options)), settings=limits)
 
 
 @pytest.mark.slow
