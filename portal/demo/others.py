@@ -23,7 +23,11 @@ def _join(day: date) -> None:
     sites = cast.other_sites()
     chosen: dict[str, dict[str, object]] = {
         Program.OBMC: {"circuit": "Foothill 1102", "measures": "Stop one line, and then the second."},
-        Program.PEAKCHOICE: {"notice": "4.5h", "kw": Decimal(sites[Program.PEAKCHOICE].expected_kw)},
+        Program.PEAKCHOICE: {
+            "notice": "4.5h",
+            "kw": Decimal(sites[Program.PEAKCHOICE].expected_kw),
+            "day_of_adjustment": True,
+        },
     }
     for code, site in sites.items():
         sa, by = ServiceAgreement.unscoped.get(pk=site.sa_id), _acting(cast.BIDDER, day, 7)

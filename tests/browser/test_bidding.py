@@ -55,3 +55,11 @@ def test_from_a_notice_through_a_bid_to_the_credit(tab):
     tab.sees("Earned $300.00")
     assert fits(tab)
     assert "$300.00" in text_of(tab.download("Download the PDF").read_bytes())
+
+
+def test_the_demos_office_is_paid_for_most_of_its_peakchoice_events(tab):
+    tab.be("Bidder")
+    tab.menu("Other programs")
+    tab.sees("PeakChoice event")
+    rows = tab.main.locator("tr").filter(has_text="PeakChoice event").filter(has_text="$").all_inner_texts()
+    assert 2 * sum("$0.00" in row for row in rows) < len(rows)
