@@ -28,6 +28,7 @@ urlpatterns = [
     path("programs/days/<id:pk>/put-back/", electing.put_back, name="obmc-day-back"),
     path("programs/applications/", joining.queue, name="applications"),
     path("programs/applications/<id:pk>/approve/", joining.approve, name="application-approve"),
+    path("programs/applications/<id:pk>/restore/", joining.restore, name="application-restore"),
     path("programs/applications/<id:pk>/reject/", joining.reject, name="application-reject"),
     path("programs/applications/<id:pk>/withdraw/", joining.withdraw, name="application-withdraw"),
     path("programs/applications/<id:pk>/void/", joining.void, name="application-void"),

@@ -60,8 +60,8 @@ def _effective_on(application: Application, roll: Roll, today: date) -> date:
     return max(dbp.group_change_from(rules, application.filed_on), after_bids) if is_change else after_bids
 
 
-def _group_obstacles(application: Application, roll: Roll, by: Actor) -> Iterator[Problem | str]:
-    lead, members, day = application.sa_id, list(application.members.all()), _effective_on(application, roll, by.today)
+def _group_obstacles(application: Application, roll: Roll, day: date, by: Actor) -> Iterator[Problem | str]:
+    lead, members = application.sa_id, list(application.members.all())
     group = _leads(roll, lead, day)
     if group and application.filed_on.month != rules_on(by.today).dbp.group_requests_month:
         yield "A group's members change only by a request in March, from May 1."
@@ -78,17 +78,21 @@ def _group_obstacles(application: Application, roll: Roll, by: Actor) -> Iterato
         days = {day, *(each.first_day for some in roll.groups.values() for each in some if each.first_day > day)}
         if any(who.group and who.sa.pk != lead for when in days if (who := roll.of(sa.pk, Program.DBP, when))):
             yield f"SA {sa.pk} is in another group."
+    alone = Bid.unscoped.filter(sa__in=[lead, *members], for_group=False, withdrawn_at=None, event__day__gte=day)
+    for sa_id, bid_for in alone.values_list("sa", "event__day"):
+        yield f"SA {sa_id} has bid alone for {spoken(bid_for)}. Void that bid first."
 
 
-def obstacles(application: Application, roll: Roll, by: Actor) -> Iterator[Problem | str]:
-    """Asked when it is filed, and again when it is approved."""
+def obstacles(application: Application, roll: Roll, by: Actor, day: date | None = None) -> Iterator[Problem | str]:
+    """Asked when it is filed, and again when it is approved. By default, for the day from which that would hold."""
     sa, program, rules = application.sa, Program(application.program), rules_on(by.today)
     if sa.customer_id != application.customer_id or sa.closed_on:
         yield f"SA {sa.pk} has closed, or changed hands."
         return
-    who = roll.of(sa.pk, program, _effective_on(application, roll, by.today))
+    day = day or _effective_on(application, roll, by.today)
+    who = roll.of(sa.pk, program, day)
     if application.kind == Kind.GROUP:
-        yield from _group_obstacles(application, roll, by)
+        yield from _group_obstacles(application, roll, day, by)
     elif application.kind == Kind.LEAVE:
         if not who:
             yield f"SA {sa.pk} is not in {program.label}, or is already leaving it."
@@ -148,7 +152,8 @@ def _waiting(application: Application) -> Application:
 def _decide(
     application: Application, status: str, by: Actor, effective_on: date | None = None, reason: str = ""
 ) -> str:
-    application.status, application.effective_on, application.reason = status, effective_on, reason
+    application.status, application.reason = status, reason
+    application.effective_on = effective_on or application.effective_on  # a voided approval's, for `restore`
     application.save()
     word = application.get_status_display()
     said = f"{_said(application)}. {word}{f', from {spoken(effective_on)}' if effective_on else ''}."
@@ -165,7 +170,7 @@ def _elect(application: Application, roll: Roll, day: date, by: Actor) -> None:
     )
     if application.program == Program.OBMC:
         rules = rules_on(by.today)
-        election.last_day = obmc.plan_runs_through(rules, by.today)
+        election.last_day = obmc.plan_runs_through(rules, day - DAY)
         election.kw = evidence.prospect(application.sa_id, Program.OBMC, by.today).figure_kw
         plans = [election, *(who.election for who in roll.on(Program.OBMC, day))]
         if (kw := sum(plan.kw or 0 for plan in plans if plan)) > rules.obmc.cap_kw:
@@ -191,8 +196,19 @@ def _set_group(application: Application, roll: Roll, day: date, by: Actor) -> No
 @in_turn()
 def approve(application: Application, by: Actor) -> str:
     application, roll = _waiting(application), Roll()
-    refuse_if(obstacles(application, roll, by))
-    day = _effective_on(application, roll, by.today)
+    return _approve(application, roll, _effective_on(application, roll, by.today), by)
+
+
+@in_turn()
+def restore(application: Application, by: Actor) -> str:
+    """Approves it again from the day of an approval that was voided, with the days since."""
+    if (day := (application := _waiting(application)).effective_on) is None:
+        raise Refusal("This application has had no approval that could be restored.")
+    return _approve(application, Roll(), day, by)
+
+
+def _approve(application: Application, roll: Roll, day: date, by: Actor) -> str:
+    refuse_if(obstacles(application, roll, by, day))
     if application.kind == Kind.GROUP:
         _set_group(application, roll, day, by)
     else:
@@ -237,14 +253,8 @@ def void(application: Application, reason: str, by: Actor) -> str:
     if application.effective_on:
         results.changed(application.effective_on)
     again = application.is_customers_own
-    if again and application.effective_on and application.effective_on <= by.today:
-        since = spoken(application.effective_on)
-        corrections.doubt(
-            f"It has held since {since}. Approving it again would not bring back the days that have passed."
-        )
     said = f"{_said(application)}. The decision is void{', and the application is waiting again' * again}."
     application.status, application.reason = Status.WAITING if again else Status.VOID, ""
-    application.effective_on = None if again else application.effective_on
     application.save()
     link = application.get_absolute_url()
     return corrections.announce(by, "Decision voided", said, reason, link, customer=application.customer)

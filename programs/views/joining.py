@@ -168,6 +168,14 @@ def approve(request: Request, pk: int) -> HttpResponse:
 
 
 @allow(STAFF)
+def restore(request: Request, pk: int) -> HttpResponse:
+    application = _application(request, pk)
+    lead = "It holds from its first day again, as if it had never been voided. Approve it instead to start it anew."
+    context = {"title": f"Restore the approval of {application.sa}", "button": "Restore it", "lead": lead}
+    return rehearsed_page(request, partial(applications.restore, application), reverse("review"), **context)
+
+
+@allow(STAFF)
 def reject(request: Request, pk: int) -> HttpResponse:
     application = _application(request, pk)
     context: dict[str, Any] = {"title": f"Reject the application of {application.customer}", "button": "Reject it"}

@@ -3,9 +3,10 @@ from datetime import date
 import pytest
 
 from enrollment.models import ServiceAgreement
-from programs.models import Application
+from programs.models import Application, Election
 from programs.roll import Roll
 from tests.portal.test_api import Api
+from tests.support import programs
 from tests.support.programs import CIRCUIT, FREEZER, OFFICE
 from tests.support.world import PLANT, SHED, STORE, words
 
@@ -128,10 +129,44 @@ def test_the_pages_say_how_to_join_bip_when_to_update_a_plan_and_what_leaving_me
         assert said in words(sites.owner.open("program-leave", sa_id, program))
 
 
-@pytest.mark.parametrize(("now", "asked"), [("2015-06-10 23:59", False), ("2015-06-11 00:00", True)])
-def test_staff_are_told_that_approving_again_does_not_undo_voiding_an_approval_that_has_held(metered, now, asked):
-    metered.owner.agree("program-join", STORE, "dbp")
+def test_an_approval_voided_by_mistake_is_restored_with_its_credits_even_after_a_rejection(sites):
+    sites.owner.agree("dbp-group", FREEZER, members=[SHED])
+    pk = Application.unscoped.get().pk
+    assert "no approval that could be restored" in words(sites.staff.agree("application-restore", pk))
+    approve(sites)
+    programs.live_the_example(sites)
+    sites.load({SHED: 300}, "2015-05-15", "2015-06-10")
+    sites.load({SHED: 300}, programs.THURSDAY, hours={15: 280})
+    as_a_group = programs.amounts(sites)
+    for step in ("void", "reject", "void"):
+        sites.staff.agree(f"application-{step}", pk, reason="A slip.")
+    assert programs.amounts(sites) == [] != as_a_group
+    assert "From Jun 11, 2015" not in words(sites.owner.open("sa-programs", FREEZER))
+    assert "Its approval from Jun 11, 2015 was voided. Restore it" in words(sites.staff.open("applications"))
+    assert "Approved, from June 11, 2015" in words(sites.staff.open("application-restore", pk))
+    assert programs.amounts(sites) == []
+    sites.staff.agree("application-restore", pk)
+    assert programs.amounts(sites) == as_a_group
+    assert "already approved" in words(sites.staff.agree("application-restore", pk))
+
+
+def test_a_group_is_not_restored_over_a_bid_that_a_member_has_made_alone_since(sites):
+    ServiceAgreement.unscoped.filter(pk=SHED).update(other_program="DBP")
+    sites.owner.agree("dbp-group", FREEZER, members=[SHED])
+    approve(sites)
+    sites.staff.agree("application-void", pk := Application.unscoped.get().pk, reason="A slip.")
+    event = programs.call(sites)
+    sites.travel("2015-06-10 13:00")
+    programs.bid(sites, event, SHED, 50)
+    assert f"SA {SHED} has bid alone for June 11, 2015" in words(sites.staff.agree("application-restore", pk))
+    assert not Roll().of(SHED, "DBP", programs.THURSDAY).group
+
+
+def test_a_restored_plan_still_ends_when_it_would_have(metered):
+    metered.owner.agree("program-join", STORE, "obmc", **PLAN)
     approve(metered)
-    metered.travel(now)
-    said = words(metered.staff.open("application-void", Application.unscoped.get().pk))
-    assert ("It has held since June 11, 2015. Approving it again would not" in said) == asked
+    days = list(Election.unscoped.values_list("first_day", "last_day"))
+    metered.staff.agree("application-void", pk := Application.unscoped.get().pk, reason="A slip.")
+    metered.travel("2016-02-01 09:00")
+    metered.staff.agree("application-restore", pk)
+    assert list(Election.unscoped.values_list("first_day", "last_day")) == days

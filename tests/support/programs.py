@@ -79,6 +79,7 @@ def furnish(world, text):
     rejected = applications.file(standing.sa, "OBMC", Application.Kind.JOIN, world.by, chosen)
     applications.reject(rejected, text, world.by)
     waiting = applications.file(standing.sa, "OBMC", Application.Kind.JOIN, world.by, chosen)
+    Application.unscoped.filter(pk=waiting.pk).update(effective_on=world.by.today)  # as a voided approval leaves it
     return {
         **dict.fromkeys(["program-event", "program-correct"], (event.pk,)),
         "program-extend": [operations[0].pk],
@@ -90,6 +91,7 @@ def furnish(world, text):
         "dbp-group-void": [group.pk],
         "obmc-day-back": [LeftOutDay.unscoped.create(sa_id=CIRCUIT, day=date(2016, 6, 1)).pk],
         **dict.fromkeys(["application-approve", "application-reject", "application-withdraw"], (waiting.pk,)),
+        "application-restore": [waiting.pk],
         "application-void": [rejected.pk],
         **dict.fromkeys(["credit", "credit-pdf"], (credit.pk,)),
     }

@@ -169,7 +169,9 @@ ROUTES = {
     **dict.fromkeys(
         ["program-extend", "program-correct", "program-reinstate", "bid-void", "bid-reinstate"], (STAFF, None)
     ),
-    **dict.fromkeys(["application-approve", "application-reject", "application-void"], (STAFF, None)),
+    **dict.fromkeys(
+        ["application-approve", "application-restore", "application-reject", "application-void"], (STAFF, None)
+    ),
     **dict.fromkeys(["election-void", "dbp-group-void"], (STAFF, None)),
     **dict.fromkeys(["bid", "bid-withdraw"], (OWNER, None)),
     **dict.fromkeys(

@@ -62,6 +62,15 @@ def void_a_decision(w, dice):
     applications.void(one(dice, Application.unscoped.all()), WHY, w.by)
 
 
+@action("correction")
+def restore_an_approval(w, dice):
+    voided = Application.unscoped.filter(status="waiting").exclude(effective_on=None)
+    if not voided:
+        applications.approve(application := _apply(w, dice), w.by)
+        applications.void(application, WHY, w.by)
+    applications.restore(one(dice, voided.all()), w.by)
+
+
 @action("staff", dated_today=True)
 def call_another_programs_event(w, dice):
     program, day, start = dice.choice(RUN), w.by.today + DAY, dice.choice([13, 14, 15])
