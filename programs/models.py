@@ -1,10 +1,11 @@
 from datetime import date
 from decimal import Decimal
-from functools import cache, cached_property
+from functools import cache
 
 from django.db import models
 from django.db.models import OuterRef, Q
 from django.urls import reverse
+from django.utils.functional import cached_property
 from pydantic import TypeAdapter
 
 from core.fields import MonthField
