@@ -44,7 +44,7 @@ _LABELS = {
     Verdict.WEEKEND: "Weekend",
     Verdict.HOLIDAY: "Holiday",
     Verdict.CBP_EVENT: "Called in CBP",
-    Verdict.OTHER_PROGRAM_EVENT: "Called in its other program",
+    Verdict.OTHER_PROGRAM_EVENT: "Called in a program other than CBP",
     Verdict.OUTAGE: "Rotating outage",
     Verdict.INCOMPLETE: "Readings missing",
     Verdict.NOT_SHARED: "Not similar for the whole group",

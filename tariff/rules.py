@@ -1,5 +1,6 @@
 """A rule set: every figure and choice in which one filing may differ from another."""
 
+from calendar import month_name
 from collections.abc import Callable
 from datetime import date
 from decimal import Decimal
@@ -272,7 +273,7 @@ class RuleSet(Checked):
                 for product in self.products.durations:
                     for number in self.calendar.months:
                         if self.capacity_price(Month(2000, number), option, product, direct=direct) is None:
-                            raise ValueError(f"no price for {option} {product} in month {number}")
+                            raise ValueError(f"no price for {option} {product} in {month_name[number]}")
         return self
 
     def capacity_price(self, month: Month, option: Option, product: str, *, direct: bool) -> Decimal | None:

@@ -96,7 +96,7 @@ def test_it_can_change_until_a_fixed_month_uses_it(empty):
 
 
 def test_a_longer_season_needs_its_prices(empty):
-    assert "no price for day-ahead 1-4 in month 11" in words(save(empty, **{"calendar.last_month": 11})).lower()
+    assert "no price for day-ahead 1-4 in november" in words(save(empty, **{"calendar.last_month": 11})).lower()
     save(empty, **{"calendar.last_month": 11, "price.day-of..11": "1", "price.day-ahead..11": "1"})
     assert rulebook().season(2015)[-1] == Month(2015, 11)
 
