@@ -13,6 +13,17 @@ from core.locks import in_turn
 from enrollment.fields import SaNumbersField
 from enrollment.models import FactChange, FormerNumber, Membership, ServiceAgreement, Touched, ZoneChange
 
+_RECORDS_OF = {
+    "enrollment.Membership": "memberships",
+    "enrollment.NoticeLine": "notices",
+    "enrollment.FactReport": "reports of wrong facts",
+    "nominations.OtherEvent": "other programs' events or outages",
+    "nominations": "nominations",
+    "metering": "readings",
+    "openadr": "devices",
+    "programs": "a part in other programs",
+}
+
 
 def _references(sa_id: str) -> Iterator[tuple[str, QuerySet[Any]]]:
     """The rows of every floor that name the SA, with the field that does."""
@@ -32,6 +43,8 @@ def _fresh(sa: ServiceAgreement) -> ServiceAgreement:
 def renumber(sa: ServiceAgreement, number: str, reason: str, by: Actor) -> str:
     """Everything of the SA follows it. Signed forms and issued statements keep the bytes that they had."""
     sa, old = _fresh(sa), sa.pk
+    if number == old:
+        raise Refusal(Problem("That is already its number.", column="number"))
     if ServiceAgreement.unscoped.filter(pk=number).exists():
         said = f"The register already has SA {number}. If that is a second entry for this SA, void it first."
         raise Refusal(Problem(said, column="number"))
@@ -57,12 +70,10 @@ def renumber(sa: ServiceAgreement, number: str, reason: str, by: Actor) -> str:
 def void_sa(sa: ServiceAgreement, reason: str, by: Actor) -> str:
     """Only while nothing but its own facts rests on it. Adding it again is the way back."""
     sa, own = _fresh(sa), (FactChange, FormerNumber, ZoneChange)
-    if used := [
-        str(rows.model._meta.verbose_name_plural)
-        for _, rows in _references(sa.pk)
-        if rows.model not in own and rows.exists()
-    ]:
-        raise Refusal(f"SA {sa.pk} has {' and '.join(used)} on record. Correct its number, or record that it closed.")
+    if kinds := [rows.model._meta for _, rows in _references(sa.pk) if rows.model not in own and rows.exists()]:
+        *rest, last = sorted({_RECORDS_OF.get(k.label) or _RECORDS_OF.get(k.app_label, "other things") for k in kinds})
+        used = f"{', '.join(rest)} and {last}" if rest else last
+        raise Refusal(f"SA {sa.pk} has {used} on record. Correct its number, or record that it closed.")
     said = f"{sa} of {sa.customer} is no longer in the register."
     corrections.retract("sa", sa.pk)
     corrections.announce(by, "SA voided", said, reason, "/", customer=sa.customer)

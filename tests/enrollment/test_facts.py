@@ -208,3 +208,12 @@ def test_only_an_sa_on_which_nothing_rests_can_be_taken_out(world):
     assert "has memberships on record" in words(world.staff.open("sa-void", STORE))
     world.staff.agree("sa-void", SHED, reason="Entered twice.")
     assert not ServiceAgreement.unscoped.filter(pk=SHED).exists()
+
+
+def test_what_keeps_an_sa_in_the_register_is_named_in_plain_words(july):
+    assert "has memberships, nominations and readings on record" in words(july.staff.open("sa-void", STORE))
+
+
+def test_an_sas_own_number_is_not_taken_for_a_second_entry(world):
+    page = words(world.staff.agree(f"/sas/{STORE}/number/", number=STORE, reason="Mistyped."))
+    assert ("already its number" in page, "void it first" in page) == (True, False)
