@@ -111,6 +111,15 @@ class ContactsForm(forms.Form):
         self.fields["fax"].help_text = "Kept on record. The portal sends no faxes."
 
 
+class NameAndContactsForm(ContactsForm):
+    name = forms.CharField(
+        label="The aggregator's name",
+        max_length=200,
+        required=False,
+        help_text="A correction shows everywhere but in a signed agreement, and the aggregator is told.",
+    )
+
+
 class AggregatorForm(ContactsForm):
     code = ParsedField(
         columns.aggregator_code, help_text="Short and permanent, such as ALDER. Files and commands use it."

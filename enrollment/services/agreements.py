@@ -43,11 +43,17 @@ def _check_received(aggregator: Aggregator, received_on: date, by: Actor) -> dat
     return aggregator.agreement_effective_on
 
 
+def _question_name(name: str, code: str) -> None:
+    if twin := Aggregator.unscoped.filter(name__iexact=name).exclude(code=code).order_by("code").first():
+        corrections.doubt(f"The aggregator {twin.code} is also named {twin}. Many lists show only the name.")
+
+
 @in_turn()
 def add_aggregator(by: Actor, *, code: str, name: str, direct: bool = False, **contacts: str) -> Aggregator:
     _check_direct(direct, by.today)
     if Aggregator.unscoped.filter(code__iexact=code).exists():
         raise Refusal(Problem(f"Another aggregator has the code {code}.", column="code"))
+    _question_name(name, code)
     aggregator = Aggregator(code=code, name=name, direct=direct, **contacts)
     aggregator.save()
     audit.record(by, "Aggregator added", f"{name} ({code}).", aggregator=aggregator)
@@ -55,8 +61,13 @@ def add_aggregator(by: Actor, *, code: str, name: str, direct: bool = False, **c
 
 
 @in_turn()
-def set_contacts(aggregator: Aggregator, by: Actor, **contacts: str) -> None:
+def set_contacts(aggregator: Aggregator, by: Actor, *, name: str = "", **contacts: str) -> None:
+    """With `name` it also corrects that. A signed agreement keeps the name that it was signed in."""
     aggregator.refresh_from_db()
+    if name and name != aggregator.name:
+        _question_name(name, aggregator.code)
+        said, aggregator.name = f"The name of {aggregator.code} was {aggregator}, and is now {name}.", name
+        _announce(aggregator, "Name corrected", said, by)
     old_email = aggregator.email
     for field in CONTACT_FIELDS:
         setattr(aggregator, field, contacts.get(field, getattr(aggregator, field)))

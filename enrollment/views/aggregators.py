@@ -85,6 +85,7 @@ def aggregator_page(request: Request, code: str) -> HttpResponse:
         ("Attach signed paper", "agreement-paper", own, user.is_staff and not (copy or waiting)),
         ("Submit a cancellation", "own-cancellation", own, user.is_manager and running and not aggregator.last_day),
         ("Record a cancellation", "aggregator-cancel", own, user.is_staff and running and not aggregator.last_day),
+        ("Correct the name", "aggregator-contacts", own, user.is_staff),
         ("Give notice of a breach", "aggregator-breach", own, user.is_staff and running and not in_breach),
         (
             "Terminate",
@@ -142,13 +143,14 @@ def edit_contacts(request: Request, code: str) -> HttpResponse:
         agreements.set_contacts(aggregator, request.actor, **data)
         return done(request, "Saved.", aggregator)
 
-    form = forms.ContactsForm(*posted(request), initial=vars(aggregator))
+    staff = request.user.is_staff
+    form = (forms.NameAndContactsForm if staff else forms.ContactsForm)(*posted(request), initial=vars(aggregator))
     lead = "The tariff asks for an e-mail address and a text, pager or fax contact."
     return form_page(
         request,
         form,
         save,
-        title="Notification contacts",
+        title=f"Name and contacts of {aggregator}" if staff else "Notification contacts",
         lead=lead,
         button="Save",
         cancel=aggregator.get_absolute_url(),

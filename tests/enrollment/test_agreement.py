@@ -255,3 +255,22 @@ def test_an_approved_sa_with_no_load_zone_is_a_task_until_it_has_one(world):
     assert (f"Store (SA {STORE}) has no load zone" in page, SHED in page) == (True, False)
     world.staff.agree("sa-zone", STORE, zone="PGF1", month="2015-07")
     assert "has no load zone" not in words(world.staff.open("home"))
+
+
+def test_staff_correct_an_aggregators_name_and_its_manager_cannot(elm):
+    sign(elm)
+    contacts = {"email": "elm@example.com", "text_address": "elm@text.example.com"}
+    elm.lead.send("aggregator-contacts", "ELM", name="Birch Co", **contacts)
+    assert stored().name == "Elm Co"
+    assert "Correct the name" in words(elm.staff.open(stored().get_absolute_url()))
+    elm.staff.send("aggregator-contacts", "ELM", name="Elm Energy", **contacts)
+    assert (stored().name, Agreement.unscoped.get().particulars["name"]) == ("Elm Energy", "Elm Co")
+    assert "was Elm Co, and is now Elm Energy" in elm.mail("lead@example.com")[-1].body
+
+
+def test_a_second_aggregator_of_one_name_is_asked_about(world):
+    page = words(world.staff.send("aggregator-new", code="ALDER2", name="alder co"))
+    assert "Is this right? The aggregator ALDER is also named Alder Co." in page
+    assert not Aggregator.unscoped.filter(code="ALDER2").exists()
+    world.staff.agree("aggregator-new", code="ALDER2", name="alder co")
+    assert stored("ALDER2").name == "alder co"
