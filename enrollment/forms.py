@@ -3,6 +3,7 @@ from datetime import date
 from typing import Any
 
 from django import forms
+from django.core.validators import RegexValidator
 
 from core.tables import values
 from core.web.forms import DateField, ParsedField, reason_field
@@ -100,6 +101,9 @@ class CustomerForm(forms.Form):
     )
 
 
+_DIALLABLE = RegexValidator(r"(\d\D*){7}", "Give a number of at least seven digits, such as 559-555-0100.")
+
+
 class ContactsForm(forms.Form):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -109,6 +113,8 @@ class ContactsForm(forms.Form):
             "text_address"
         ].help_text = "A carrier's e-mail gateway, such as 5595550100@text.example.com. It gets a short notice."
         self.fields["fax"].help_text = "Kept on record. The portal sends no faxes."
+        for name in ("fax", "phone"):
+            self.fields[name].validators.append(_DIALLABLE)
 
 
 class NameAndContactsForm(ContactsForm):

@@ -274,3 +274,14 @@ def test_a_second_aggregator_of_one_name_is_asked_about(world):
     assert not Aggregator.unscoped.filter(code="ALDER2").exists()
     world.staff.agree("aggregator-new", code="ALDER2", name="alder co")
     assert stored("ALDER2").name == "alder co"
+
+
+@pytest.mark.parametrize("field", ["fax", "phone"])
+def test_a_fax_or_phone_number_needs_its_digits(world, field):
+    def save(number):
+        contacts = {"email": "a@example.com", "text_address": "b@example.com", field: number}
+        return words(world.manager.send("aggregator-contacts", "ALDER", **contacts))
+
+    assert "at least seven digits" in save("none")
+    assert getattr(stored("ALDER"), field) == ""
+    assert "Saved." in save("+1 (559) 555-0100 ext. 2")
