@@ -94,6 +94,11 @@ def _other_programs(user: User, by: Actor) -> Iterator[Todo]:
 def _paperwork(user: User) -> Iterator[Todo]:
     signed = Agreement.visible_to(user).filter(countersigned_on=None, voided_at=None)
     for each in signed.select_related("aggregator").order_by("pk"):
+        if not each.aggregator.has_contacts:
+            what = f"Get the notification contacts of {each.aggregator}"
+            detail = "It has signed its agreement, which you cannot countersign without them."
+            yield Todo(what, detail, "Enter them", reverse("aggregator-contacts", args=[each.aggregator.code]))
+            continue
         what, url = f"Countersign the agreement of {each.aggregator}", reverse("agreement-countersign", args=[each.pk])
         yield Todo(what, f"{each.signer_name} signed it on {day(each.signed_at)}.", "Read and sign", url)
     changes = ParticularsChange.visible_to(user).filter(status=ParticularsChange.Status.WAITING)

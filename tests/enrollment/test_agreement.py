@@ -285,3 +285,12 @@ def test_a_fax_or_phone_number_needs_its_digits(world, field):
     assert "at least seven digits" in save("none")
     assert getattr(stored("ALDER"), field) == ""
     assert "Saved." in save("+1 (559) 555-0100 ext. 2")
+
+
+def test_home_asks_for_the_contacts_before_the_countersignature(elm):
+    elm.lead.send("aggregator-contacts", "ELM")
+    sign(elm)
+    page = words(elm.staff.open("home"))
+    assert ("Get the notification contacts of Elm Co" in page, "Countersign the" in page) == (True, False)
+    elm.staff.send("aggregator-contacts", "ELM", email="elm@example.com", fax="555-0100")
+    assert "Countersign the agreement of Elm Co" in words(elm.staff.open("home"))
