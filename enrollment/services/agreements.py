@@ -20,10 +20,11 @@ CONTACT_FIELDS = ("contact_name", "email", "text_address", "fax", "phone")
 _ENDED = "The agreement ended."
 
 
-def _announce(aggregator: Aggregator, action: str, said: str, by: Actor) -> None:
-    aggregator.save()
+def announce(aggregator: Aggregator, action: str, said: str, by: Actor, *, staff_too: bool = False) -> None:
     audit.record(by, action, said, aggregator=aggregator)
     mail.notify(aggregator, action, said, aggregator.get_absolute_url(), by)
+    if staff_too:
+        mail.notify(mail.STAFF, f"{aggregator}: {action.lower()}", said, aggregator.get_absolute_url(), by)
 
 
 def _check_direct(direct: bool, today: date) -> None:
@@ -67,7 +68,7 @@ def set_contacts(aggregator: Aggregator, by: Actor, *, name: str = "", **contact
     if name and name != aggregator.name:
         _question_name(name, aggregator.code)
         said, aggregator.name = f"The name of {aggregator.code} was {aggregator}, and is now {name}.", name
-        _announce(aggregator, "Name corrected", said, by)
+        announce(aggregator, "Name corrected", said, by)
     old_email = aggregator.email
     for field in CONTACT_FIELDS:
         setattr(aggregator, field, contacts.get(field, getattr(aggregator, field)))
@@ -102,7 +103,8 @@ def execute(aggregator: Aggregator, by: Actor, effective_on: date | None = None)
     aggregator.last_day = aggregator.terminated_on = aggregator.terminated_from = aggregator.cancelled_from = None
     aggregator.cancellation_received_on = aggregator.breach_noticed_on = None
     said = f"The utility signed {aggregator.agreement_form} with {aggregator}, effective {spoken(effective_on)}."
-    _announce(aggregator, "Agreement executed", said, by)
+    aggregator.save()
+    announce(aggregator, "Agreement executed", said, by)
 
 
 def last_day_after_cancellation(aggregator: Aggregator, received_on: date, by: Actor) -> date:
@@ -124,7 +126,8 @@ def cancel(aggregator: Aggregator, received_on: date, by: Actor, signed_by: str 
     if signed_by:
         said = f"Signed in the portal by {signed_by}. {said}"
         mail.notify(mail.STAFF, f"{aggregator} has cancelled", said, aggregator.get_absolute_url(), by)
-    _announce(aggregator, "Cancellation recorded", said, by)
+    aggregator.save()
+    announce(aggregator, "Cancellation recorded", said, by)
     _settle_end(aggregator, by)
     return last_day
 
@@ -149,7 +152,8 @@ def give_notice_of_breach(aggregator: Aggregator, reason: str, sending: Sending,
     )
     letter = letters.write(aggregator, Letter.Kind.BREACH, body, sending, by)
     aggregator.breach_noticed_on = letter.received_on
-    _announce(aggregator, "Notice of breach", letters.told(letter), by)
+    aggregator.save()
+    announce(aggregator, "Notice of breach", letters.told(letter), by)
     return letter
 
 
@@ -207,7 +211,8 @@ def cure_breach(aggregator: Aggregator, by: Actor) -> None:
     if letter := letters.open_breach(aggregator):
         Letter.unscoped.filter(pk=letter.pk).update(cured_on=by.today)
     aggregator.breach_noticed_on = None
-    _announce(aggregator, "Breach cured", "The utility recorded that the breach is cured.", by)
+    aggregator.save()
+    announce(aggregator, "Breach cured", "The utility recorded that the breach is cured.", by)
 
 
 @in_turn()
@@ -244,7 +249,8 @@ def terminate(
     letter = letters.write(aggregator, Letter.Kind.TERMINATION, said, sending, by)
     if sending and aggregator.terminated_from and aggregator.terminated_from < (letter.received_on or date.min):
         corrections.doubt("The termination would take effect before its notice counts as received.")
-    _announce(aggregator, "Agreement terminated", letters.told(letter), by)
+    aggregator.save()
+    announce(aggregator, "Agreement terminated", letters.told(letter), by)
     _settle_end(aggregator, by)
     assert aggregator.last_day
     return aggregator.last_day

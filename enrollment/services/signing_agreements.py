@@ -6,7 +6,7 @@ from datetime import date
 
 from django.forms import model_to_dict
 
-from core import audit, corrections, mail
+from core import audit, corrections
 from core.actor import Actor
 from core.errors import Problem, Refusal
 from core.locks import in_turn
@@ -36,14 +36,6 @@ def signed_copy(aggregator: Aggregator, today: date) -> Agreement | None:
     if not aggregator.has_agreement_on(today):
         return None
     return aggregator.agreements.filter(countersigned_on__gte=aggregator.agreement_effective_on, voided_at=None).last()
-
-
-def _tell(aggregator: Aggregator, action: str, said: str, by: Actor, *, staff_too: bool = False) -> None:
-    audit.record(by, action, said, aggregator=aggregator)
-    for party in (aggregator, *[mail.STAFF] * staff_too):
-        mail.notify(
-            party, action if party else f"{aggregator}: {action.lower()}", said, aggregator.get_absolute_url(), by
-        )
 
 
 def _signed(
@@ -80,7 +72,7 @@ def sign(aggregator: Aggregator, values: Values, name: str, title: str, by: Acto
     """`values` are its phone and `particulars_asked`. They count from the countersignature."""
     agreement = _signed(aggregator, values, name, title, by, None)
     said = f"{name} ({title}) signed {aggregator.agreement_form}. It waits for the utility to countersign."
-    _tell(aggregator, "Agreement signed", said, by, staff_too=True)
+    agreements.announce(aggregator, "Agreement signed", said, by, staff_too=True)
     return agreement
 
 
@@ -104,7 +96,7 @@ def countersign(agreement: Agreement, name: str, title: str, by: Actor, effectiv
     agreement.countersigned_on = max(effective_on or by.today, aggregator.agreement_effective_on or date.min)
     agreement.save()
     held = " ".join(f"{label}: {' '.join(words.split())}." for label, words in form_79_1076.particulars(values))
-    _tell(aggregator, "Agreement countersigned", f"{name} ({title}) signed for the utility. {held}", by)
+    agreements.announce(aggregator, "Agreement countersigned", f"{name} ({title}) signed for the utility. {held}", by)
 
 
 @in_turn()
@@ -164,7 +156,7 @@ def set_utility(values: Values, by: Actor) -> None:
         if was["postal_address"] not in ("", values["postal_address"]):
             for aggregator in Aggregator.unscoped.filter(last_day=None).exclude(agreement_effective_on=None):
                 said = f"Formal notices and payments now go to:\n{values['postal_address']}"
-                _tell(aggregator, "The utility's address changed", said, by)
+                agreements.announce(aggregator, "The utility's address changed", said, by)
 
 
 def change_waiting(aggregator: Aggregator) -> ParticularsChange | None:
@@ -184,7 +176,7 @@ def ask_for_change(aggregator: Aggregator, values: Values, by: Actor) -> Particu
         aggregator=aggregator, before=before, after=after, asked_by=str(by), asked_at=by.now
     )
     said = f"{by} asks for this change. {change} It counts once the utility confirms it. If it is wrong, void it."
-    _tell(aggregator, "Change of payee or address asked for", said, by, staff_too=True)
+    agreements.announce(aggregator, "Change of payee or address asked for", said, by, staff_too=True)
     return change
 
 
@@ -197,7 +189,7 @@ def confirm_change(change: ParticularsChange, by: Actor) -> str:
     Aggregator.unscoped.filter(pk=change.aggregator_id).update(**change.after)
     change.status = Status.CONFIRMED
     change.save()
-    _tell(change.aggregator, "Change of payee or address confirmed", said := str(change), by)
+    agreements.announce(change.aggregator, "Change of payee or address confirmed", said := str(change), by)
     return said
 
 
