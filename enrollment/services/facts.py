@@ -120,8 +120,11 @@ def record(sa: ServiceAgreement, values: Mapping[str, Any], when: When, by: Acto
     return _announce(sa, before, changes, when, by), changes
 
 
-def _shown(value: Any) -> str:
-    return ("yes" if value else "no") if isinstance(value, bool) else str(value)
+def _shown(fact: str, value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    labels = {} if fact == "customer" else dict(getattr(ServiceAgreement._meta.get_field(fact), "flatchoices", ()))
+    return str(labels.get(value, value))
 
 
 def _period(change: FactChange) -> str:
@@ -131,8 +134,8 @@ def _period(change: FactChange) -> str:
 
 def _announce(sa: ServiceAgreement, before: ServiceAgreement, changes: list[FactChange], when: When, by: Actor) -> str:
     parts = [
-        f"{c.fact.replace('_', ' ')} from “{_shown(getattr(before, c.fact))}” to “{_shown(timeline.value_of(c))}”,"
-        f" {_period(c)}"
+        f"{c.fact.replace('_', ' ')} from “{_shown(c.fact, getattr(before, c.fact))}”"
+        f" to “{_shown(c.fact, timeline.value_of(c))}”, {_period(c)}"
         for c in changes
     ]
     action, said = "SA corrected" if when.corrects else "SA changed", f"SA {sa.sa_id}: {'; '.join(parts)}."
@@ -158,7 +161,8 @@ def _question_sale(sa: ServiceAgreement, sale: FactChange) -> None:
     if membership.approved_on < sale.effective_on:
         corrections.doubt(
             f"SA {sa.sa_id} is in a portfolio on the word of its old customer, so it leaves {membership.aggregator}"
-            f" after {spoken(sale.effective_on - DAY)}. If only the name was wrong, mark this as a correction."
+            f" after {spoken(sale.effective_on - DAY)}. If it was always the other customer's, mark this as a"
+            " correction. If only the name is wrong, change it on the customer's page."
         )
     elif sale.kind == Kind.CORRECTION:
         corrections.doubt(
@@ -169,10 +173,8 @@ def _question_sale(sa: ServiceAgreement, sale: FactChange) -> None:
 
 def _announce_sale(sa: ServiceAgreement, seller: int, sale: FactChange, by: Actor) -> None:
     for pk, word in ((seller, "not "), (sale.customer_id or seller, "")) if seller != sale.customer_id else ():
-        customer, said = (
-            Customer.unscoped.get(pk=pk),
-            f"The register has SA {sa.sa_id} as {word}yours, {_period(sale)}.",
-        )
+        customer = Customer.unscoped.get(pk=pk)
+        said = f"The register has SA {sa.sa_id} as {word}belonging to {customer}, {_period(sale)}."
         audit.record(by, "Customer of an SA changed", said, customer=customer)
         mail.notify(customer, f"The record of SA {sa.sa_id} changed", said, "/", by)
 

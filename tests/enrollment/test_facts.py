@@ -217,3 +217,11 @@ def test_what_keeps_an_sa_in_the_register_is_named_in_plain_words(july):
 def test_an_sas_own_number_is_not_taken_for_a_second_entry(world):
     page = words(world.staff.agree(f"/sas/{STORE}/number/", number=STORE, reason="Mistyped."))
     assert ("already its number" in page, "void it first" in page) == (True, False)
+
+
+def test_the_preview_of_a_sale_names_each_customer_and_each_choice(world):
+    form = world.staff.open("sa-edit", STORE).context["form"]
+    data = {field.name: field.value() for field in form if field.value() not in (None, False)}
+    page = words(world.staff.preview("sa-edit", STORE, **data | {"customer": "Pine", "service_type": "da"}))
+    assert all(said in page for said in ("as not belonging to Acme", "as belonging to Pine", "on the customer's page"))
+    assert "service type from “Bundled” to “Direct Access”" in page
