@@ -1,4 +1,5 @@
 from collections.abc import Iterator
+from decimal import Decimal
 from itertools import groupby
 
 from django.db.models import Q
@@ -128,13 +129,15 @@ def _paying(user: User, by: Actor) -> Iterator[Todo]:
     awaiting = [each.issued.aggregator_id for each in moved.among(Statement.visible_to(user), by)]
     for aggregator in Aggregator.visible_to(user).exclude(pk__in=awaiting).order_by("code"):
         account, url = ledger.account_of(aggregator), reverse("ledger", args=[aggregator.code])
-        if account.next_payment_due:
-            yield Todo(
-                f"Pay {aggregator} {money(account.payable)}",
-                f"The next is due by {day(account.next_payment_due)}.",
-                "Open the ledger",
-                url,
+        if due_on := account.next_payment_due:
+            overdue = [debt.open for debt in account.payables if (debt.posting.due_on or by.today) < by.today]
+            late = sum(overdue, Decimal(0))
+            detail = (
+                f"{money(late)} is late. The earliest was due by {day(due_on)}."
+                if late
+                else f"The next is due by {day(due_on)}."
             )
+            yield Todo(f"Pay {aggregator} {money(account.payable)}", detail, "Open the ledger", url)
         if past_due := account.past_due(by.today):
             yield Todo(
                 f"{aggregator} is {money(past_due)} past due", "Its additions are frozen.", "Open the ledger", url

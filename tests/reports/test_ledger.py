@@ -230,3 +230,14 @@ def test_each_entry_has_a_numbered_paper_that_never_changes_and_payments_due_are
     Aggregator.unscoped.filter(code="ALDER").update(payee="Someone else")
     ledger.void(charge, "Not theirs.", settled.by)
     assert papers() == [owed.replace("Invoice", "VOID. Invoice", 1), credit, advice]
+
+
+def test_the_utilitys_own_payment_is_marked_from_the_day_after_it_was_due(settled):
+    settled.issue()
+    record(settled, "payment", "2000")
+    settled.travel("2015-09-29 23:00")
+    assert "Pay Alder Co $491.10 The next is due by Sep 29, 2015" in words(settled.staff.open("home"))
+    assert "Sep 29, 2015 Past due" not in words(settled.viewer.open("ledgers"))
+    settled.travel("2015-09-30 00:00")
+    assert "$491.10 is late. The earliest was due by Sep 29, 2015" in words(settled.staff.open("home"))
+    assert "due by Sep 29, 2015 Past due" in words(settled.viewer.open("ledgers"))
