@@ -94,9 +94,8 @@ def _nominating(user: User, by: Actor) -> Iterator[Todo]:
     draft, standing = Draft.visible_to(user).filter(month=month).first(), submissions.filter(month=month).first()
     url = reverse("workspace", args=[month])
     if draft and draft.has_changes:
-        yield Todo(
-            f"Submit your draft for {month.label}", f"{detail} A draft counts for nothing.", "Open the draft", url
-        )
+        meanwhile = "If you do not, what you last submitted stands." if standing else "A draft counts for nothing."
+        yield Todo(f"Submit your draft for {month.label}", f"{detail} {meanwhile}", "Open the draft", url)
     elif standing and not standing.checked and (stands := prospect(standing, by.now)).failing:
         what = f"{month.label}: only {number(stands.kw)} of your {number(standing.kw)} kW would stand"
         yield Todo(what, f"{counted(len(stands.failing), 'SA')} would leave at the deadline. {detail}", "See why", url)

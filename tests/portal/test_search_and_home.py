@@ -64,3 +64,11 @@ def test_the_staffs_checklist_says_how_far_readings_go_and_what_was_dropped(july
     assert "Readings stop earlier for 1 SA The rest are in through Jun 30, 2015" in page
     assert "July 2015: 100 kW of Alder Co were dropped" in page
     assert "Statements : done No month waits" in page
+
+
+def test_home_says_whether_anything_stands_behind_a_changed_draft(metered):
+    metered.draft({STORE: 100})
+    assert "left. A draft counts for nothing." in words(metered.manager.open("home"))
+    metered.nominate({STORE: 100})
+    metered.draft({STORE: 120})
+    assert "left. If you do not, what you last submitted stands." in words(metered.manager.open("home"))
