@@ -9,7 +9,7 @@ from core.web.lists import PAGE_ROWS
 from enrollment.models import Membership, ServiceAgreement
 from enrollment.views.lookups import visible_sa
 from nominations.candidates import readiness
-from nominations.models import Member
+from nominations.models import Member, Submission
 from tariff.months import Month
 
 
@@ -33,14 +33,26 @@ def readiness_cells(request: Request) -> HttpResponse:
     )
 
 
+def _has_left(submission: Submission, memberships: list[Membership]) -> bool:
+    """A submission keeps such an SA until its deadline."""
+    month = submission.month
+    return not any(
+        each.aggregator_id == submission.aggregator_id and each.touches(month.first_day, month.last_day)
+        for each in memberships
+    )
+
+
 @allow(EVERYONE)
 def nomination_panel(request: Request, sa_id: str) -> HttpResponse:
     sa, month = visible_sa(request, sa_id), Month.of(request.today)
     standing = Member.visible_to(request.user).filter(sa=sa, submission__standing=True, submission__month__gte=month)
+    members = list(standing.select_related("nomination", "submission").order_by("submission__month"))
+    held = list(Membership.visible_to(request.user).filter(sa=sa))
     context = {
         "title": str(sa),
         "month": month,
-        "members": standing.select_related("nomination", "submission").order_by("submission__month"),
+        "members": members,
+        "leaving": [member for member in members if _has_left(member.submission, held)],
         "baseline": _baseline_problems(request, [sa_id]).items(),
         "only_rows": bool(request.htmx),
     }

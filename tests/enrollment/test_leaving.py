@@ -173,3 +173,14 @@ def test_form_79_1074_exists_only_where_the_rule_set_has_direct_customers(world,
     world.travel(now)
     page = world.staff.send("aggregator-new", code="SOLO", name="Solo", direct="on")
     assert ("Form 79-1074" in words(page)) is direct
+
+
+def test_an_sas_page_says_that_a_month_after_its_last_day_will_not_call_it(metered):
+    def pages():
+        people = metered.owner, metered.viewer, metered.staff
+        return ["will not be called" in words(who.open(f"/sas/{STORE}/nomination/")) for who in people]
+
+    metered.nominate({STORE: 100})
+    assert pages() == [False, False, False]
+    metered.staff.agree("/withdrawals/paper/", sas=STORE, received_on="2015-06-10", name="A. Customer", title="Owner")
+    assert pages() == [True, True, True]
