@@ -20,12 +20,12 @@ from core.web.forms import done, posted, rehearsed
 from core.web.refusals import shown_on
 from enrollment.models import Zone
 from nominations.forms import ALL_ZONES, EventForm
-from nominations.models import Nomination
+from nominations.models import Event, Nomination
 from nominations.services import events
 from tariff import calendars
 from tariff.months import DAY, Month
 from tariff.rules import RuleSet
-from tariff.terms import Trigger
+from tariff.terms import Option, Trigger
 
 
 def _nominated(request: Request, form: EventForm, rules: RuleSet, month: Month) -> dict[str, Any]:
@@ -91,6 +91,10 @@ def call_event(request: Request, past: bool = False) -> HttpResponse:
                 "plan": planned,
                 "stamp": stamp,
                 "where": ", ".join(form.cleaned_data.get("zones", ())) or "all zones",
+                "option": Option(form.cleaned_data["option"]).label,
+                "cause": Event(
+                    trigger=form.cleaned_data["trigger"], trigger_figure=figure, test=form.cleaned_data["test"]
+                ).cause,
             }
             if past and not planned.breaches:
                 record = partial(events.call, form.events(), form.cleaned_data["trigger"], request.actor, past=True)

@@ -278,3 +278,8 @@ def test_under_2007_a_missing_trade_in_one_zone_leaves_the_other_paid(world, tmp
         "trades-upload", f"{header}2008-07-01,day-of,1-4,alder,NP-15\n2008-07-01,day-of,1-4,alder,ZP26\n"
     )
     assert delivered() == {"NP15": 0, "ZP26": 100}  # that of ZP26 had been recorded as received
+
+
+def test_the_preview_names_the_option_the_trigger_with_its_figure_and_a_test(july):
+    page = words(july.staff.send("event-call", **FORM | {"trigger": "temperature"}, figure="1020", test="on"))
+    assert "nominations Day-of. Called for: Test, Zone temperature (1,020 °F)." in page
