@@ -31,6 +31,7 @@ from reports.working import settlement_of
 from tariff import deadlines
 from tariff.months import Month
 from tariff.results import Amounts
+from tariff.terms import Option
 
 MOST_LACKS_SHOWN = 30
 ESTIMATES_REFRESHED = 24
@@ -118,10 +119,13 @@ def statement_page(request: Request, code: str, month: Month, revision: str = ""
         return _download(statement, file_type)
     issued = list(statement.aggregator.statements.filter(month=month).exclude(revision=None).order_by("-revision"))
     newest = settling.for_page(statement.aggregator, month, request.actor) if issued[:1] == [statement] else None
+    lines, direct = list(statement.lines.defer("working", "members")), statement.aggregator.direct
+    prices = {statement.rules.capacity_price(month, Option(line.option), line.product, direct=direct) for line in lines}
     context = {
         "title": f"{statement.aggregator}: {month.label}",
         "crumbs": crumbs(statement)[:1],
-        "lines": statement.lines.defer("working", "members"),
+        "lines": lines,
+        "capacity_is_free": prices == {0},
         "issued": issued,
         "replaced_by": statement.revision and issued[0] != statement and issued[0],
         "moved": newest and issuing.is_news(newest, statement) and newest,

@@ -260,3 +260,12 @@ def test_data_quality_puts_threats_to_events_and_baselines_first(july):
         f"— Store {STORE} Spike Jul 11, 2015 Jul 11, 2015 5,000.0 kWh at 03:00"
     ) in page
     assert STORE not in words(july.rival.open("data-quality"))
+
+
+def test_a_month_with_no_price_for_capacity_says_so(july):
+    assert "capacity price for" not in words(july.viewer.open("/statements/ALDER/2015-07/"))
+    july.travel("2016-04-20 09:00")
+    july.load({STORE: 400}, "2016-03-28", "2016-04-19")
+    july.nominate({STORE: 100}, month=JULY + 10)
+    july.travel("2016-05-02 09:00")
+    assert "capacity price for May 2016 is $0" in words(july.viewer.open("/statements/ALDER/2016-05/"))
