@@ -34,9 +34,8 @@ class DisputeForm(forms.Form):
 @allow(MANAGERS)
 def raise_dispute(request: Request, code: str, month: Month, revision: str, number: int) -> HttpResponse:
     line = visible_line(request, code, month, revision, number)
-    return _raising(
-        request, partial(disputes.raise_dispute, line), f"{line}, {line.statement}", line.get_absolute_url()
-    )
+    what = f"the {money(line.total)} of {line}, {line.statement}"
+    return _raising(request, partial(disputes.raise_dispute, line), what, line.get_absolute_url())
 
 
 @allow(MANAGERS)
@@ -84,6 +83,8 @@ def dispute_page(request: Request, pk: int) -> HttpResponse:
         del form.fields["answer"]
 
     def save(data: dict[str, Any]) -> HttpResponse:
+        if not data.get("answer") and data["deposited"] == dispute.deposited:
+            return done(request, "Nothing was changed.", dispute)
         disputes.update_dispute(dispute, data.get("answer", ""), data["deposited"], request.actor)
         return done(request, "Saved, and the aggregator is told.", dispute)
 

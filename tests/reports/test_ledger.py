@@ -241,3 +241,11 @@ def test_the_utilitys_own_payment_is_marked_from_the_day_after_it_was_due(settle
     settled.travel("2015-09-30 00:00")
     assert "$491.10 is late. The earliest was due by Sep 29, 2015" in words(settled.staff.open("home"))
     assert "due by Sep 29, 2015 Past due" in words(settled.viewer.open("ledgers"))
+
+
+def test_a_dispute_shows_the_lines_total_and_an_empty_answer_tells_nobody(owing):
+    url = owing.statement.lines.get(number=2).url("raise-dispute")
+    assert "Dispute the −$2,172.80 of" in words(owing.manager.open(url))
+    owing.manager.send(url, amount="10", text="The meter was wrong.")
+    page = words(owing.staff.send("dispute", Dispute.unscoped.get().pk, answer=""))
+    assert ("Nothing was changed." in page, "is told" in page) == (True, False)
