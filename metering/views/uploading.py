@@ -1,5 +1,6 @@
 """Staff upload a meter file, see how it was understood, and say how to read it."""
 
+import re
 from dataclasses import asdict
 from datetime import date
 from decimal import Decimal
@@ -126,6 +127,16 @@ class ChoicesForm(forms.Form):
     def marked_line(self) -> str:
         return str(self["header_line"].value())
 
+    def in_its_own_words(self, said: str) -> str:
+        """The readers name the command's flags, in brackets. Here each is a field."""
+        labels = {field.name.replace("_", "-"): field.label for field in self.others}
+        labels |= {"sa": labels["sa-id"], "code": labels["codes"], "map": "Read the file another way"}
+        return re.sub(
+            r"\(--([a-z-]+)( ?)",
+            lambda flag: f"(“{labels[flag[1]]}”, below{flag[2] and ': '}" if flag[1] in labels else flag[0],
+            said,
+        )
+
     def clean_codes(self) -> dict[str, str]:
         try:
             return mappings.pairs(CODES, self.cleaned_data["codes"])
@@ -175,6 +186,11 @@ def preview(request: Request, pk: int) -> HttpResponse:
     context = {
         "title": job.title,
         "job": job,
+        "problems": [each | {"message": form.in_its_own_words(each["message"])} for each in job.problems],
+        "files": [
+            each | {"warnings": list(map(form.in_its_own_words, each["warnings"]))}
+            for each in job.result.get("files", [])
+        ],
         "issued": request.scales.issued_months(*inputs.reach_of_loads(*days)) if days else [],
         "chart": job.result.get("opening") and _chart(job.result["opening"]),
         "form": form,

@@ -72,3 +72,16 @@ def test_a_mapping_that_does_not_fit_says_why(world, tmp_path, flags, said):
     (path := tmp_path / "a.csv").write_text(file(1))
     with pytest.raises(CommandError, match=said):
         command("import_readings", path, *flags)
+
+
+@pytest.mark.parametrize(
+    ("rows", "said"),
+    [
+        ("0900000009,2015-06-01 14:00,1", "leave it out (“Leave out SAs that the register lacks”, below)."),
+        (f"{STORE},25/05/2015 14:00,1", "(“In a date such as 01/04/2015”, below: day-first)."),
+    ],
+)
+def test_the_preview_names_its_own_fields_and_no_flag_of_the_command(world, rows, said):
+    text = f"sa_id,interval_start,kwh\n{rows}\n{rows.replace(':00', ':15')}\n"
+    page = words(follow(world, world.staff.send("readings-upload", file=upload(text)))[0])
+    assert (said in page, "(--" in page) == (True, False)
