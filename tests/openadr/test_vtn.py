@@ -116,6 +116,7 @@ def test_an_opt_out_shows_relieves_nothing_and_can_be_taken_back(july):
     ven.answer(sent)  # as it repeats with every later distribution
     pages = [words(who.open("event", event.pk)) for who in (july.manager, july.staff, july.rival, july.owner)]
     assert ["Opted out" in page for page in pages] == [True, True, False, False]
+    assert b'status-bad">Opted out' in july.manager.open("event", event.pk).content
     assert "opted out" in july.mail("alder@example.com")[-1].subject
     assert event.nominations.filter(members__sa=STORE).exists()
     ven.send("EiOpt", "oadrCancelOpt", opt_id="o1")
