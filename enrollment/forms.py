@@ -101,7 +101,7 @@ class CustomerForm(forms.Form):
     )
 
 
-_DIALLABLE = RegexValidator(r"(\d\D*){7}", "Give a number of at least seven digits, such as 559-555-0100.")
+DIALLABLE = RegexValidator(r"(\d\D*){7}", "Give a number of at least seven digits, such as 559-555-0100.")
 
 
 class ContactsForm(forms.Form):
@@ -114,7 +114,7 @@ class ContactsForm(forms.Form):
         ].help_text = "A carrier's e-mail gateway, such as 5595550100@text.example.com. It gets a short notice."
         self.fields["fax"].help_text = "Kept on record. The portal sends no faxes."
         for name in ("fax", "phone"):
-            self.fields[name].validators.append(_DIALLABLE)
+            self.fields[name].validators.append(DIALLABLE)
 
 
 class NameAndContactsForm(ContactsForm):

@@ -16,7 +16,7 @@ from core.web.access import AGGREGATORS, MANAGERS, STAFF, Request, allow
 from core.web.downloads import as_uploaded, attachment
 from core.web.forms import DateField, done, form_page, posted, void_page
 from enrollment import form_79_1076
-from enrollment.forms import SignatureForm
+from enrollment.forms import DIALLABLE, SignatureForm
 from enrollment.models import Aggregator, Agreement, ParticularsChange, Utility
 from enrollment.services import agreements, signing_agreements
 from enrollment.services.signing_agreements import UTILITY_FIELDS, particulars_asked
@@ -30,6 +30,8 @@ def _asking(form: forms.Form, record: Aggregator | Utility, names: tuple[str, ..
     for name, field in fields.items():
         field.required, field.initial = True, getattr(record, name)
         field.widget.attrs.update({"rows": 3} if isinstance(field.widget, forms.Textarea) else {})
+    if isinstance(record, Aggregator) and "phone" in fields:
+        fields["phone"].validators.append(DIALLABLE)
     form.fields = {f"{prefix}{name}": field for name, field in fields.items()} | form.fields
     return form
 

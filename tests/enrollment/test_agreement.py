@@ -294,3 +294,8 @@ def test_home_asks_for_the_contacts_before_the_countersignature(elm):
     assert ("Get the notification contacts of Elm Co" in page, "Countersign the" in page) == (True, False)
     elm.staff.send("aggregator-contacts", "ELM", email="elm@example.com", fax="555-0100")
     assert "Countersign the agreement of Elm Co" in words(elm.staff.open("home"))
+
+
+def test_an_agreement_needs_a_phone_that_can_be_dialled(elm):
+    page = elm.lead.send("agreement-sign", "ELM", **PARTICULARS | {"phone": "n/a"}, **SIGNATURE, officer="on")
+    assert ("at least seven digits" in words(page), Agreement.unscoped.exists()) == (True, False)
