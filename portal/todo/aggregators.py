@@ -16,7 +16,11 @@ from reports.services import ledger, moved, settling, splitting
 from tariff import deadlines
 
 
-def for_aggregator(user: User, aggregator: Aggregator, by: Actor) -> Iterator[Todo]:
+def for_aggregator(
+    user: User, aggregator: Aggregator, by: Actor, moves: list[moved.Moved] | None = None
+) -> Iterator[Todo]:
+    if moves is None:
+        moves = moved.among(Statement.visible_to(user), by)
     if failing := Mail.visible_to(user).filter(Mail.failing()).count():
         what = f"{counted(failing, 'mail')} could not be delivered"
         yield Todo(what, "An address may be mistyped.", "Put it right", reverse("undelivered"))
@@ -33,9 +37,9 @@ def for_aggregator(user: User, aggregator: Aggregator, by: Actor) -> Iterator[To
         if not aggregator.has_contacts:
             detail = "An agreement needs an e-mail address, and a text, pager or fax contact."
             yield Todo("Give your notification contacts", detail, "Open", aggregator.get_absolute_url())
-        yield from _money(user, aggregator, by)
+        yield from _money(user, aggregator, moves)
         return
-    yield from _money(user, aggregator, by)
+    yield from _money(user, aggregator, moves)
     if (breach := letters.open_breach(aggregator)) and not aggregator.terminated_on:
         what = "Your cure waits for the utility" if breach.cure_report else "Cure the breach"
         yield Todo(what, letters.clock(breach), "Read the notice", breach.get_absolute_url())
@@ -60,8 +64,8 @@ def for_aggregator(user: User, aggregator: Aggregator, by: Actor) -> Iterator[To
         )
 
 
-def _money(user: User, aggregator: Aggregator, by: Actor) -> Iterator[Todo]:
-    account, moves = ledger.account_of(aggregator), moved.among(Statement.visible_to(user), by)
+def _money(user: User, aggregator: Aggregator, moves: list[moved.Moved]) -> Iterator[Todo]:
+    account = ledger.account_of(aggregator)
     for each in moves:
         yield Todo(
             f"{each.issued.month.label} has moved",

@@ -61,7 +61,9 @@ def steps(todos: Sequence[Todo], user: User, by: Actor) -> list[Step]:
     return [Step(name, some[:MOST_SHOWN], len(some[MOST_SHOWN:]), when_done[name]) for name, some in own.items()]
 
 
-def todos(user: User, by: Actor, results: Results) -> Iterator[Todo]:
+def todos(user: User, by: Actor, results: Results, moves: list[moved.Moved] | None = None) -> Iterator[Todo]:
+    if moves is None:
+        moves = moved.among(Statement.visible_to(user), by)
     issued = set(Statement.visible_to(user).exclude(revision=None).values_list("month", "aggregator"))
     ended = Submission.visible_to(user).filter(standing=True, kw__gt=0, month__lt=Month.of(by.today))
     unissued = sorted({pair[0] for pair in ended.values_list("month", "aggregator") if pair not in issued})
@@ -70,7 +72,7 @@ def todos(user: User, by: Actor, results: Results) -> Iterator[Todo]:
         (READINGS, _readings(user, by)),
         (EVENTS, _event_days(user, running, results)),
         (NOMINATIONS, _nominations(user, running, by)),
-        (STATEMENTS, _statements(user, unissued, by)),
+        (STATEMENTS, _statements(unissued, moves)),
         (NOMINATIONS, _zones(user, by)),
         (SUPPLIERS, _suppliers(by)),
         (LINKS, _links(user, by)),
@@ -158,11 +160,11 @@ def _suppliers(by: Actor) -> Iterator[Todo]:
             )
 
 
-def _statements(user: User, unissued: list[Month], by: Actor) -> Iterator[Todo]:
+def _statements(unissued: list[Month], moves: list[moved.Moved]) -> Iterator[Todo]:
     for month in unissued:
         detail = f"Payment is due by {day(deadlines.payment_due(rulebook().for_month(month), month))}."
         yield Todo(f"Close {month.label}", detail, "See what is missing", reverse("close-month", args=[month]))
-    for each in moved.among(Statement.visible_to(user), by):
+    for each in moves:
         month = each.issued.month
         what, detail = (
             f"Revise {month.label} for {each.issued.aggregator}",

@@ -23,7 +23,9 @@ from reports.services import ledger, moved
 from tariff.months import DAY
 
 
-def for_staff(user: User, by: Actor, results: Results | None = None) -> Iterator[Todo]:
+def for_staff(
+    user: User, by: Actor, results: Results | None = None, moves: list[moved.Moved] | None = None
+) -> Iterator[Todo]:
     if waiting := NoticeLine.visible_to(user).filter(status=NoticeLine.Status.IN_REVIEW).count():
         yield Todo(
             f"Review {counted(waiting, 'signed SA')}",
@@ -39,7 +41,9 @@ def for_staff(user: User, by: Actor, results: Results | None = None) -> Iterator
                 f"{day(notice.day.day)}, {notice.day.hours}.",
             )
             yield Todo(what, detail, "See delivery", notice.day.get_absolute_url())
-    yield from _paying(user, by)
+    if moves is None:
+        moves = moved.among(Statement.visible_to(user), by)
+    yield from _paying(user, by, moves)
     yield from _other_programs(user, by)
     yield from _setting_up(user)
     yield from _paperwork(user)
@@ -57,7 +61,7 @@ def for_staff(user: User, by: Actor, results: Results | None = None) -> Iterator
             "Read",
             dispute.get_absolute_url(),
         )
-    yield from checklist.todos(user, by, results or Results(user, by))
+    yield from checklist.todos(user, by, results or Results(user, by), moves)
 
 
 def _proposed(user: User, by: Actor) -> Iterator[Todo]:
@@ -124,9 +128,9 @@ def _paperwork(user: User) -> Iterator[Todo]:
             )
 
 
-def _paying(user: User, by: Actor) -> Iterator[Todo]:
+def _paying(user: User, by: Actor, moves: list[moved.Moved]) -> Iterator[Todo]:
     """An aggregator with a month to revise waits for that."""
-    awaiting = [each.issued.aggregator_id for each in moved.among(Statement.visible_to(user), by)]
+    awaiting = [each.issued.aggregator_id for each in moves]
     for aggregator in Aggregator.visible_to(user).exclude(pk__in=awaiting).order_by("code"):
         account, url = ledger.account_of(aggregator), reverse("ledger", args=[aggregator.code])
         if due_on := account.next_payment_due:

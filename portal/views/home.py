@@ -24,9 +24,9 @@ from programs.models import Credit
 from programs.services import credits
 from programs.views import answers
 from reports.charts.season import events_chart
-from reports.models import PublishedPart
+from reports.models import PublishedPart, Statement
 from reports.results import Results, months_of
-from reports.services import splitting
+from reports.services import moved, splitting
 from reports.views.day_ahead import Target, targets
 from reports.views.day_results import site_rows
 from reports.views.events import day_rows
@@ -52,10 +52,10 @@ def home(request: Request) -> HttpResponse:
     return render(request, f"portal/home/{role}.html", context)
 
 
-def _program(request: Request, results: Results) -> dict[str, Any]:
+def _program(request: Request, results: Results, moves: list[moved.Moved]) -> dict[str, Any]:
     """What an aggregator and staff both see, each of what is theirs."""
     month, season = Month.of(request.today), day_rows(results, results.season())
-    running, statements = results.months([month]), listed(request)[:FEW]
+    running, statements = results.months([month]), listed(request, moves)[:FEW]
     estimates = results.months(row.month for row in statements if row.status == "Estimate")
     amounts = {
         (s.aggregator, s.month): "Waiting for readings" if p.if_met != s.total else figures.money(s.total, 0)
@@ -83,21 +83,23 @@ def _program(request: Request, results: Results) -> dict[str, Any]:
 
 def _aggregator(request: Request, results: Results) -> dict[str, Any]:
     user = request.user
+    moves = moved.among(Statement.visible_to(user), request.actor)
     records = results.records(months_of(results.season()))
     worst = sorted((sa_id for sa_id in records if records[sa_id].cost > 0), key=lambda sa: -records[sa].cost)[:FEW]
     names = {
         sa.pk: sa.site_name for sa in timeline.as_known_to(user, ServiceAgreement.visible_to(user).filter(pk__in=worst))
     }
-    return _program(request, results) | {
+    return _program(request, results, moves) | {
         "links": [("Add or delete SAs", reverse("notice-new"))] if user.is_manager else [],
-        "todos": list(todo.for_aggregator(user, own_aggregator(request), request.actor)),
+        "todos": list(todo.for_aggregator(user, own_aggregator(request), request.actor, moves)),
         "costliest": [(sa_id, names.get(sa_id, ""), records[sa_id]) for sa_id in worst],
     }
 
 
 def _staff(request: Request, results: Results) -> dict[str, Any]:
-    todos = list(todo.for_staff(request.user, request.actor, results))
-    return _program(request, results) | {
+    moves = moved.among(Statement.visible_to(request.user), request.actor)
+    todos = list(todo.for_staff(request.user, request.actor, results, moves))
+    return _program(request, results, moves) | {
         "links": [
             *[("Proposed events", reverse("proposal"))] * bool(proposing.next_day(request.now)),
             ("Call an event", reverse("event-call")),

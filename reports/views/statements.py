@@ -70,7 +70,7 @@ class StatementTable(tables.Table):
     moved_to = money_column("Now works out to", orderable=False)
 
 
-def listed(request: Request) -> list[Listed]:
+def listed(request: Request, moves: list[moved.Moved] | None = None) -> list[Listed]:
     """Each settled or running month, latest first, with its last revision or else its last estimate."""
     stored = (
         Statement.visible_to(request.user).defer("rule_set", "causes").order_by(F("revision").asc(nulls_first=True))
@@ -78,7 +78,8 @@ def listed(request: Request) -> list[Listed]:
     latest = {(statement.aggregator_id, statement.month): statement for statement in stored}
     first_open = deadlines.first_unfixed_month(rulebook(), request.now)
     fixed = Submission.visible_to(request.user).filter(Q(month__lt=first_open) | Q(checked=True), standing=True)
-    moves = moved.among(Statement.visible_to(request.user), request.actor)
+    if moves is None:
+        moves = moved.among(Statement.visible_to(request.user), request.actor)
     totals = {(each.issued.aggregator_id, each.issued.month): each.total for each in moves}
     return [
         Listed(s.month, s.aggregator, latest.get((s.aggregator_id, s.month)), totals.get((s.aggregator_id, s.month)))

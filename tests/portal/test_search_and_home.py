@@ -1,4 +1,7 @@
-from tests.support.world import MILL, PLANT, PUMP, STORE, words
+from unittest import mock
+
+from reports.services import moved
+from tests.support.world import EVENT_DAY, MILL, PLANT, PUMP, STORE, words
 
 
 def test_one_box_finds_an_sa_a_customer_or_a_statement(settled):
@@ -72,3 +75,14 @@ def test_home_says_whether_anything_stands_behind_a_changed_draft(metered):
     metered.nominate({STORE: 100})
     metered.draft({STORE: 120})
     assert "left. If you do not, what you last submitted stands." in words(metered.manager.open("home"))
+
+
+def test_home_looks_for_moved_months_once(settled):
+    settled.issue()
+    settled.load({STORE: 400}, EVENT_DAY)
+    with mock.patch.object(moved, "among", wraps=moved.among) as among:
+        page = words(settled.staff.open("home"))
+    assert (among.call_count, "Revise July 2015 for Alder Co" in page, "Pay Alder Co" in page) == (1, True, False)
+    with mock.patch.object(moved, "among", wraps=moved.among) as among:
+        page = words(settled.manager.open("home"))
+    assert (among.call_count, "July 2015 has moved" in page) == (1, True)
