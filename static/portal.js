@@ -103,7 +103,7 @@ function stack(table) {
   for (const row of table.querySelectorAll("tbody tr, tfoot tr")) {
     let column = 0;
     for (const cell of row.cells) {
-      if (headings[column]) cell.dataset.label = headings[column];
+      if (headings[column] && cell.colSpan === 1) cell.dataset.label = headings[column];
       cell.classList.toggle("blank", !cell.children.length && ["", "—"].includes(cell.textContent.trim()));
       column += cell.colSpan;
     }

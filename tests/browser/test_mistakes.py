@@ -3,9 +3,11 @@ import zipfile
 import pytest
 from playwright.sync_api import expect
 
+from portal.demo import cast
 from tests.support.paths import CASES
 
 pytestmark = pytest.mark.slow
+PHONE = {"width": 390, "height": 800}
 
 
 def test_staff_record_the_wrong_hours_issue_pay_the_wrong_amount_and_put_it_all_right(open_tab, tmp_path):
@@ -74,3 +76,18 @@ def test_staff_record_the_wrong_hours_issue_pay_the_wrong_amount_and_put_it_all_
     expect(tab.main.locator(".figures dd:not(.note)")).to_have_text(["$0.00"] * 3)
     tab.menu("Home")
     expect(tab.main).not_to_contain_text("July 2014 for Alder")
+
+
+def test_on_a_phone_a_stacked_cell_has_its_own_columns_label_or_none(tab):
+    def label(cell):
+        expect(tab.main.locator(".stacked").first).to_be_visible()
+        return cell.first.evaluate("cell => getComputedStyle(cell, '::before').content").strip('" ')
+
+    tab.be("Aggregator")
+    tab.sees("What to do next")
+    tab.page.set_viewport_size(PHONE)
+    tab.go("/notices/new/")
+    assert label(tab.main.locator("tbody td")) == "Customer"
+    tab.go(f"/sas/{cast.sites()[0].sa_id}/events/")
+    tab.main.locator("li").filter(has_text=" kW").get_by_role("link").first.click()
+    assert label(tab.main.locator(".stacked td").filter(has_text="Skipped: Weekend")) == "none"
