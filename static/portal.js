@@ -122,3 +122,9 @@ function fitTables() {
 for (const name of ["DOMContentLoaded", "htmx:afterSettle"]) document.addEventListener(name, fitTables);
 document.addEventListener("toggle", fitTables, true);
 window.addEventListener("resize", fitTables);
+
+// A refused form comes back at the top of its page, which may be screens above what was wrong.
+document.addEventListener("DOMContentLoaded", () => {
+  const error = document.querySelector("main form :is(.alert-danger, .is-invalid, .errorlist)");
+  if (error?.getBoundingClientRect().bottom > innerHeight) error.scrollIntoView({ block: "center", behavior: "instant" });
+});

@@ -91,3 +91,14 @@ def test_on_a_phone_a_stacked_cell_has_its_own_columns_label_or_none(tab):
     tab.go(f"/sas/{cast.sites()[0].sa_id}/events/")
     tab.main.locator("li").filter(has_text=" kW").get_by_role("link").first.click()
     assert label(tab.main.locator(".stacked td").filter(has_text="Skipped: Weekend")) == "none"
+
+
+def test_on_a_phone_a_refusal_at_the_foot_of_a_long_form_comes_into_view(open_tab):
+    tab = open_tab("--empty")
+    tab.be("Utility")
+    tab.sees("What to do next")
+    tab.page.set_viewport_size(PHONE | {"height": 500})
+    tab.go("/new-aggregator/")
+    tab.fill(Code="ELM", Name="Elm", Phone="none")
+    tab.main.get_by_role("button", name="Add").click()
+    expect(tab.main.get_by_text("at least seven digits")).to_be_in_viewport(timeout=5000)
