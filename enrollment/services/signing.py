@@ -142,6 +142,14 @@ def deletion_last_day(received_on: date) -> date:
     return deadlines.last_day_in_portfolio(rulebook().for_day(received_on), received_on)
 
 
+def leaving_sooner(part: Signing, today: date) -> list[tuple[str, date]]:
+    """The SAs to be deleted whose last day is already earlier than a deletion would make it."""
+    sa_ids = [line.sa_id for line in unsigned_lines(part) if line.action == Action.DELETE]
+    held = Membership.unscoped.filter(sa__in=sa_ids, aggregator=part.notice.aggregator, approved_on__lte=today)
+    last_days = dict(held.order_by("approved_on").values_list("sa", "last_day"))
+    return [(sa_id, day) for sa_id, day in last_days.items() if day and day < deletion_last_day(today)]
+
+
 def _still_unsigned(part: Signing) -> list[NoticeLine]:
     if not (lines := unsigned_lines(part)):
         raise Refusal("This notice has already been signed, declined or cancelled.")
@@ -161,14 +169,17 @@ def sign(part: Signing, name: str, title: str, by: Actor, paper: Upload | None =
     part.signer_name, part.signer_title, part.signed_at, part.paper, part.token_hash = name, title, by.now, paper, ""
     part.signer_email = by.user.email if by.user and not paper else ""
     part.save()
-    said = [f"{name} ({title}) signed {notice} for {notice.customer_name}. It now waits for the utility's review."]
+    said = [f"{name} ({title}) signed {notice} for {notice.customer_name}."]
     for line in lines:
         line.status = NoticeLine.Status.IN_REVIEW
         if line.action == Action.DELETE:
             said.append(_receive_deletion(line, by))
         line.save()
+    if waits := any(line.status == NoticeLine.Status.IN_REVIEW for line in lines):
+        said[0] += " It now waits for the utility's review."
     _tell(part, f"{notice} is signed", "Notice signed", "\n".join(said), by)
-    mail.notify(mail.STAFF, f"{notice} of {notice.aggregator} waits for review", said[0], reverse("review"), by)
+    if waits:
+        mail.notify(mail.STAFF, f"{notice} of {notice.aggregator} waits for review", said[0], reverse("review"), by)
     if part.method == Signing.Method.LINK:
         _invite_contact(part, by)
 

@@ -33,9 +33,14 @@ def _pdf(part: Signing) -> HttpResponse:
     return attachment(f"notice-{part.notice_id}.pdf", form_79_1075.pdf(part.notice, _lines(part)), "application/pdf")
 
 
+def _after_signing(part: Signing) -> str:
+    waits = part.lines.filter(status=NoticeLine.Status.IN_REVIEW).exists()
+    return "Signed. The utility now reviews it." if waits else "Signed. Nothing of it waits for the utility."
+
+
 def _signed_page(request: Request, part: Signing, form: JoinForm) -> HttpResponse:
     invitation = signing.invitation_of_signer(part, request.actor)
-    context = {"title": "Thank you", "said": "Signed. The utility now reviews it.", "part": part}
+    context = {"title": "Thank you", "said": _after_signing(part), "part": part}
     return render(request, "enrollment/signed.html", context | {"invitation": invitation, "form": form})
 
 
@@ -54,11 +59,7 @@ def _page(request: Request, part: Signing, by: Actor) -> HttpResponse:
                 signing.decline(part, active.cleaned_data["reason"], by)
             else:
                 signing.sign(part, active.cleaned_data["name"], active.cleaned_data["title"], by)
-            said = (
-                f"You declined. {part.notice.aggregator} is told."
-                if declining
-                else "Signed. The utility now reviews it."
-            )
+            said = f"You declined. {part.notice.aggregator} is told." if declining else _after_signing(part)
             if by.user:
                 return done(request, said, "signing", part.pk)
             if declining:
@@ -83,6 +84,7 @@ def _page(request: Request, part: Signing, by: Actor) -> HttpResponse:
         "terms": form_79_1075.terms(actions, part.notice.edition, part.notice.attests_generators),
         "unsigned": unsigned,
         "last_day": Action.DELETE in actions and signing.deletion_last_day(request.today),
+        "sooner": signing.leaving_sooner(part, request.today),
         "form": form,
         "decline_form": decline_form,
     }

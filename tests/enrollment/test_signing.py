@@ -3,7 +3,7 @@ import hashlib
 from core.models import Invitation
 from enrollment.models import Customer, NoticeLine, Signing
 from tests.support.pdfs import text_of
-from tests.support.world import BARN, SHED, Visitor, body, upload, words
+from tests.support.world import BARN, SHED, STORE, Visitor, body, upload, words
 
 SIGNATURE = {"name": "A. Customer", "title": "Owner"}
 
@@ -125,3 +125,15 @@ def test_the_pdf_has_the_forms_fields_and_consents(world):
         line.signing.signed_hash,
     ):
         assert expected in text
+
+
+def test_a_deletion_of_an_sa_that_has_left_promises_no_later_day_and_no_review(world):
+    page = world.file(world.alder, "delete", STORE).signings.get().pk
+    assert "Not so for" not in words(world.owner.open("signing", page))
+    world.staff.agree("/withdrawals/paper/", sas=STORE, received_on="2015-06-10", name="A. Customer", title="Owner")
+    world.travel("2015-07-02 09:00")
+    assert f"Not so for SA {STORE}: its last day is already Jun 30, 2015" in words(world.owner.open("signing", page))
+    signed = words(world.owner.send("signing", page, name="A. Customer", title="Owner"))
+    assert "Signed. Nothing of it waits for the utility." in signed
+    told = world.mail("staff@example.com") + world.mail("manager@example.com")
+    assert not [mail for mail in told if "review" in mail.subject + mail.body]
