@@ -52,7 +52,8 @@ def measure(readings: str, *codes: str) -> None:
     receipts = sum("Your receipt is" in answer.text for answer in answers)
     stored = Submission.unscoped.filter(month="2015-09", aggregator__code__in=codes).count()
     errors = sum(not answer.ok for answer in answers) + abs(stored - receipts) + bool(status)
-    median, p95 = np.percentile([answer.elapsed.total_seconds() * 1000 for answer in answers], [50, 95])
+    waits = [sum(step.elapsed.total_seconds() for step in (*answer.history, answer)) * 1000 for answer in answers]
+    median, p95 = np.percentile(waits, [50, 95])
     print(
         f"\n{len(people)} users during an import of {seconds:.0f} s: {len(answers):,} requests, {receipts} receipts, "
         f"{stored} submissions stored, {errors} errors. Median {median:.0f} ms, p95 {p95:,.0f} ms."
