@@ -117,6 +117,10 @@ def record(sa: ServiceAgreement, values: Mapping[str, Any], when: When, by: Acto
             changes.append(put(sa, fact, value, when.effective_on or by.today, Kind.CHANGE, by, when.reason))
         if fact == "customer":
             _question_sale(sa, changes[-1])
+        elif fact == "meter_number" and value:
+            others = ServiceAgreement.unscoped.filter(meter_number=value, closed_on=None).exclude(pk=sa.pk)
+            if other := others.order_by("pk").first():
+                corrections.doubt(f"SA {other.pk} has meter {value} too.")
     return _announce(sa, before, changes, when, by), changes
 
 

@@ -3,6 +3,8 @@
 from datetime import date
 from decimal import Decimal
 
+import pytest
+
 from enrollment import timeline
 from enrollment.models import (
     Customer,
@@ -225,3 +227,11 @@ def test_the_preview_of_a_sale_names_each_customer_and_each_choice(world):
     page = words(world.staff.preview("sa-edit", STORE, **data | {"customer": "Pine", "service_type": "da"}))
     assert all(said in page for said in ("as not belonging to Acme", "as belonging to Pine", "on the customer's page"))
     assert "service type from “Bundled” to “Direct Access”" in page
+
+
+@pytest.mark.parametrize(("meter", "asked"), [(f"M{PLANT[-4:]}", True), ("M9999", False)])
+def test_the_meter_of_another_sa_is_asked_about(world, meter, asked):
+    form = world.staff.open("sa-edit", STORE).context["form"]
+    data = {field.name: field.value() for field in form if field.value() not in (None, False)}
+    page = words(world.staff.preview("sa-edit", STORE, **data | {"meter_number": meter}))
+    assert (f"Is this right? SA {PLANT} has meter {meter} too" in page) == asked
