@@ -192,6 +192,7 @@ def preview(request: Request, pk: int) -> HttpResponse:
             for each in job.result.get("files", [])
         ],
         "issued": request.scales.issued_months(*inputs.reach_of_loads(*days)) if days else [],
+        "ahead": days[-1] if days and days[-1] > request.today else None,
         "chart": job.result.get("opening") and _chart(job.result["opening"]),
         "form": form,
         "saving": saving if mappings.says_something(choices) else None,

@@ -85,3 +85,11 @@ def test_the_preview_names_its_own_fields_and_no_flag_of_the_command(world, rows
     text = f"sa_id,interval_start,kwh\n{rows}\n{rows.replace(':00', ':15')}\n"
     page = words(follow(world, world.staff.send("readings-upload", file=upload(text)))[0])
     assert (said in page, "(--" in page) == (True, False)
+
+
+@pytest.mark.parametrize(("day", "warned"), [(10, False), (11, True)])
+def test_the_preview_points_out_readings_of_a_day_that_has_not_come(world, day, warned):
+    world.travel("2015-06-10 18:00")
+    text = f"sa_id,interval_start,kwh\n{STORE},2015-06-{day} 14:00,1\n{STORE},2015-06-{day} 14:15,1\n"
+    page = words(follow(world, world.staff.send("readings-upload", file=upload(text)))[0])
+    assert (f"run to Jun {day}, 2015, which has not come yet" in page) == warned
