@@ -132,6 +132,8 @@ def record(aggregator: Aggregator, kind: str, amount: Decimal, reference: str, p
         raise Refusal(Problem("The amount must be above zero.", column="amount"))
     if paid_on > by.today:
         raise Refusal(Problem("The date cannot be in the future.", column="paid_on"))
+    if twin := _counting(aggregator).filter(kind=kind, reference__iexact=reference).first():
+        corrections.doubt(f"“{twin.reference}” is already recorded, for {money(abs(twin.amount))}.")
     if kind != Kind.CHARGE:
         _question(aggregator, kind, amount, paid_on, by)
     entry = _post(
@@ -158,6 +160,8 @@ def _question(aggregator: Aggregator, kind: str, amount: Decimal, paid_on: date,
     owed = [account.payable if kind == Kind.PAYMENT else account.invoiced for account in accounts]
     if amount > max(owed):
         corrections.doubt(f"{money(amount)} is more than the {money(owed[0])} owed. The rest will be owed back.")
+    if (by.today - paid_on).days > 365:
+        corrections.doubt("It is dated more than a year ago.")
     if kind == Kind.PAYMENT and signing_agreements.change_waiting(aggregator):
         corrections.doubt("A change of payee or address waits to be confirmed.")
     for each in moved.among(aggregator.statements.all(), by):

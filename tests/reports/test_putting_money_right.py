@@ -3,6 +3,8 @@
 from datetime import timedelta
 from decimal import Decimal
 
+import pytest
+
 from core.locks import rehearsal
 from enrollment.models import (
     Aggregator,
@@ -180,3 +182,18 @@ def test_a_folder_says_which_issued_months_it_reaches(settled):
     folder = [source("date,usd_per_mmbtu\n2015-07-15,45\n", "gas_prices.csv")]
     notes = " ".join(load_program(folder, settled.by, dry_run=True).notes)
     assert all(said in notes for said in ("reaches July 2015, already issued", "Is this right? The gas price"))
+
+
+@pytest.mark.parametrize(
+    ("reference", "paid_on", "asked"),
+    [
+        ("check 1", "2015-08-03", "“Check 1” is already recorded, for $100.00"),
+        ("Check 2", "2014-08-02", "dated more than a year ago"),
+    ],
+)
+def test_a_reference_in_other_capitals_and_a_slipped_year_are_asked_about(settled, reference, paid_on, asked):
+    settled.issue()
+    ledger.record(settled.alder, "payment", Decimal(100), "Check 1", settled.by.today, settled.by)
+    page = settled.staff.send("ledger-record", "ALDER", "payment", amount=100, reference=reference, paid_on=paid_on)
+    assert asked in words(page)
+    assert settled.alder.ledger.filter(kind="payment").count() == 1
