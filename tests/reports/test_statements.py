@@ -1,5 +1,6 @@
 import json
 from decimal import Decimal
+from itertools import groupby
 
 import pytest
 from django.core.management import CommandError
@@ -9,6 +10,7 @@ from core.models import AuditEntry, Job
 from enrollment.models import ServiceAgreement
 from metering.models import ExPostPrice
 from portal import sweep
+from reports import missing
 from reports.models import LedgerEntry, Statement
 from reports.services import settling
 from reports.working import settlement_of
@@ -78,6 +80,14 @@ def test_a_month_is_issued_only_after_it_has_ended(settled):
         command("settle", JULY, "--issue")
     settled.travel("2015-08-01 00:00")
     assert settled.issue().total == TOTAL
+
+
+def test_what_a_statement_lacks_is_listed_by_day_across_its_lines(july):
+    for day, option in ((15, "day-of"), (16, "day-ahead"), (17, "day-of")):
+        july.call(EVENT_DAY.replace(day=day), option=option)
+    july.travel("2015-08-03 09:00")
+    lacks = missing.lacks(settling.refresh(july.alder, JULY, july.by))
+    assert [day for day, _ in groupby(lack.what[:6] for lack in lacks)] == ["Jul 15", "Jul 16", "Jul 17"]
 
 
 def test_a_provisional_statement_takes_a_recorded_decision_and_later_becomes_final(settled):
