@@ -181,7 +181,7 @@ WHITENOISE_MAX_AGE = 3600
 MEDIA_ROOT = DATA_DIR / "uploads"
 STORAGES = {
     "default": json.loads(_installation("CBP_STORAGE") or '{"BACKEND": "django.core.files.storage.FileSystemStorage"}'),
-    "staticfiles": {"BACKEND": "django.contrib.staticfiles.storage.StaticFilesStorage"},
+    "staticfiles": {"BACKEND": "portal.static_files.Versioned"},
 }
 FILE_UPLOAD_PERMISSIONS = 0o640
 DATA_UPLOAD_MAX_MEMORY_SIZE = 20 * 2**20

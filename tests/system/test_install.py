@@ -2,6 +2,7 @@ import json
 import re
 import subprocess
 import sys
+import zlib
 from pathlib import Path
 from urllib.request import urlopen
 
@@ -39,6 +40,6 @@ def test_it_works_outside_the_checkout(tmp_path, source):
         page = urlopen(f"{address}/accounts/login/").read().decode()
         assert "aggregator@example.com" in page
         files = re.findall(r'"(/static/[^"]+)"', page)
-        assert "/static/portal.css" in files
+        assert f"/static/portal.css?v={zlib.crc32((ROOT / 'static/portal.css').read_bytes()):x}" in files
         assert {urlopen(address + path).status for path in files} == {200}
         assert "Traceback" not in portal.server.output()
