@@ -5,6 +5,7 @@ from playwright.sync_api import expect
 
 from portal.demo import cast
 from tests.support.paths import CASES
+from tests.support.processes import wait_for
 
 pytestmark = pytest.mark.slow
 PHONE = {"width": 390, "height": 800}
@@ -102,3 +103,15 @@ def test_on_a_phone_a_refusal_at_the_foot_of_a_long_form_comes_into_view(open_ta
     tab.fill(Code="ELM", Name="Elm", Phone="none")
     tab.main.get_by_role("button", name="Add").click()
     expect(tab.main.get_by_text("at least seven digits")).to_be_in_viewport(timeout=5000)
+
+
+def test_a_chart_covers_nothing_once_the_window_is_narrowed(tab):
+    tab.be("Aggregator")
+    tab.sees("What to do next")
+    tab.go(f"/sas/{cast.sites()[0].sa_id}/load/")
+    chart = tab.main.locator(".js-plotly-plot").first
+    drawn = chart.locator(".main-svg").first
+    expect(drawn).to_be_visible()
+    tab.page.set_viewport_size(PHONE)
+    wait_for(lambda: drawn.bounding_box()["width"] < PHONE["width"], "the chart to narrow")
+    assert drawn.bounding_box()["height"] <= chart.bounding_box()["height"]
