@@ -21,12 +21,12 @@ register = template.Library()
 Exact = Decimal | Fraction | int
 NOTHING = "—"
 
-# A status is told by its words. The tone, chosen by its first word, only adds colour and a mark.
+# A status is told by its words. The tone, chosen by its first word or two, only adds colour and a mark.
 _TONES = {
     "good": "approved signed submitted issued done sent acknowledged ready active in passed paid fixed complete loaded "
-    "answered resolved met accepted confirmed eligible",
+    "answered opted-in resolved met accepted confirmed eligible",
     "bad": "voided lapsed rejected declined failed not past terminated missing no refused expired fell little used "
-    "revoked",
+    "revoked opted-out",
     "wait": "waiting provisional scheduled leaving draft running sending unverified open stale upcoming under due "
     "partial breach moved nearly unconfirmed",
 }
@@ -120,7 +120,8 @@ def counted(count: int, noun: str) -> str:
 
 @register.filter
 def status(words: str) -> str:
-    tone = _TONE_OF.get(re.split("[ ,:]", str(words).lower())[0], "plain")
+    first, *rest = re.split("[ ,:]", str(words).lower())
+    tone = _TONE_OF.get("-".join([first, *rest[:1]])) or _TONE_OF.get(first, "plain")
     return format_html('<span class="status status-{}">{}</span>', tone, words)
 
 
