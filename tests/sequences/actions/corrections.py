@@ -183,3 +183,10 @@ def mend_a_refused_mail(w, dice):
     Mail.unscoped.filter(pk=refused.pk).update(stopped=Mail.Stop.REFUSED, error="550")
     readdress = partial(readdressing.correct_address, address="right@example.com")
     dice.choice([mail.dismiss, mail.send_again, readdress])(refused, by=w.by)
+
+
+@action("correction", dated_today=True)
+def correct_an_aggregators_name(w, dice):
+    was = (aggregator := one(dice, Aggregator.unscoped.all())).name
+    agreements.set_contacts(aggregator, w.by, name=f"{was} Inc")
+    return lambda: agreements.set_contacts(aggregator, w.by, name=was)
