@@ -76,7 +76,7 @@ class Row:
         """What to do about its obstacles."""
         candidate = self.candidate
         if candidate.last_day and any("leaves" in obstacle for obstacle in self.obstacles):
-            return "To keep it, file a notice to add it again."
+            return "To keep it, file a notice to add it again. If it was withdrawn, its page says from when."
         if self.obstacles == [candidate.baseline_problem]:
             return "Each full weekday of readings adds one. Ask the utility about any gaps."
         if any("joins" in obstacle for obstacle in self.obstacles):

@@ -92,7 +92,7 @@ def remove(other: OtherEvent, by: Actor, reason: str = "") -> str:
     check_fixed_months(by)
     if not OtherEvent.unscoped.filter(pk=other.pk).update(voided_at=by.now):
         raise Refusal("This has already been removed.")
-    said = f"Removed: {other}."
+    said = f"Removed: {other.described if other.called_at and not other.sa_id else other}."
     audit.record(by, "Other event removed", corrections.with_reason(said, reason) if reason else said)
     corrections.retract("other event", other.day, other.start_minute, other.end_minute, other.program, other.sa_id)
     inputs.changed(*inputs.reach_of_loads(other.day, other.day))
