@@ -6,7 +6,7 @@ from datetime import date
 
 import numpy as np
 
-from core import inputs
+from core import bulk, inputs
 from core.models import User
 from core.rulebook import rulebook
 from enrollment.models import Membership
@@ -38,8 +38,9 @@ def troubles(user: User, last_day: date) -> list[Trouble]:
     rules = rulebook().for_day(last_day)
     first_day = last_day - (rules.baseline.lookback_days - 1) * DAY
     held = Membership.visible_to(user).filter(Membership.touching(first_day, last_day))
-    spans = sorted(held.values_list("sa", "approved_on", "last_day"), key=str)
-    detail = last_day, fingerprint([str(span) for span in spans])
+    alike = bulk.fetch_alike(held, "sa", "approved_on", "last_day")
+    spans = [(sa_id, first, last) for sa_ids, (first, last) in alike for sa_id in sa_ids]
+    detail = last_day, fingerprint([f"{days}{fingerprint(sa_ids)}" for sa_ids, days in alike])
     reach = inputs.Reach(aggregator=user.party_id if user.is_aggregator else None, loads_through=last_day)
     return inputs.remembered(
         f"troubles:{user.party_id}", detail, lambda: _troubles(user, rules, spans, first_day, last_day), reach

@@ -1,4 +1,6 @@
+from collections.abc import Sequence
 from types import SimpleNamespace
+from typing import Any
 
 import django_tables2 as tables
 from django import forms
@@ -9,7 +11,7 @@ from core.tables.times import parse_date
 from core.templatetags import figures
 from core.web.access import AGGREGATORS, STAFF, Request, allow
 from core.web.forms import DateField, chosen
-from core.web.lists import SiteColumn, day_column, list_page
+from core.web.lists import PAGE_ROWS, SiteColumn, day_column, list_page
 from metering.quality import FLAT, GAP, SPIKE
 from reports import data_quality
 from reports.views.working import site_names
@@ -39,13 +41,21 @@ def quality_list(request: Request) -> HttpResponseBase:
     last_day = chosen(request, "until", parse_date, request.today - DAY)
     found = data_quality.troubles(request.user, last_day)
     kind, words = request.GET.get("kind", ""), request.GET.get("q", "").strip().casefold()
-    sites = site_names(request)
-    rows = [SimpleNamespace(**vars(trouble), site=sites[trouble.sa_id]) for trouble in found]
+    rows = [SimpleNamespace(**vars(trouble), site="") for trouble in found if kind in ("", trouble.kind)]
+
+    def add_names(some: Sequence[Any]) -> None:
+        sites = site_names(request, [row.sa_id for row in some] if len(some) <= PAGE_ROWS else None)
+        for row in some:
+            row.site = sites[row.sa_id]
+
+    if by_name := bool(words or request.GET.get("sort")):
+        add_names(rows)
     return list_page(
         request,
         "Data quality",
         TroubleTable,
-        [row for row in rows if kind in ("", row.kind) and words in f"{row.site} {row.sa_id}".casefold()],
+        [row for row in rows if not words or words in f"{row.site} {row.sa_id}".casefold()],
+        work_out=None if by_name else add_names,
         empty="No gap, flat line or spike.",
         lead=(
             "Gaps, flat lines and spikes of SAs in a portfolio, over a baseline's look-back to"

@@ -269,6 +269,9 @@ def test_data_quality_puts_threats_to_events_and_baselines_first(july):
         f"A baseline Store {STORE} Flat line Jul 13, 2015 Jul 13, 2015 Every hour reads 400.0 kWh. "
         f"— Store {STORE} Spike Jul 11, 2015 Jul 11, 2015 5,000.0 kWh at 03:00"
     ) in page
+    assert f"Store {STORE} Spike" in words(july.viewer.open("data-quality", kind="Spike"))
+    assert "Spike Jul" not in words(july.viewer.open("data-quality", q="plant"))
+    assert f"Store {STORE} Spike" in words(july.viewer.open("data-quality", q="store"))
     assert STORE not in words(july.rival.open("data-quality"))
 
 
