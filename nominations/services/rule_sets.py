@@ -6,6 +6,7 @@ from decimal import Decimal
 from typing import Any
 
 from django.urls import reverse
+from django.utils.text import capfirst
 from pydantic import ValidationError
 
 from core import audit, corrections, inputs, mail
@@ -35,7 +36,7 @@ def checked(definition: Any, file: str = "") -> RuleSet:
             f"{' '.join(map(str, e['loc'])).replace('_', ' ')}: {e['msg'].removeprefix('Value error, ')}."
             for e in error.errors()
         ]
-        raise Refusal(*(Problem(text.lstrip(": ").capitalize(), file) for text in said)) from None
+        raise Refusal(*(Problem(capfirst(text.lstrip(": ")), file) for text in said)) from None
     if rules.in_force_from is None:
         raise Refusal(Problem(f"Rule set {rules.name} needs the date from which it is in force.", file))
     return rules

@@ -119,7 +119,7 @@ def test_the_template_takes_effect_only_once_it_is_confirmed_and_priced(world):
     page = step(
         world, page, previewed="", **{f"{name}.confirmed": "on" for name in rulebook().named("elect").unconfirmed}
     )
-    assert "no price for day-ahead 1-4 in month 5" in str(page.context["form"].errors).lower()
+    assert "No price for day-ahead 1-4 in May" in str(page.context["form"].errors)
     page = step(world, page, previewed="", **{f"price...{month}": month for month in range(5, 11)})
     assert "asks nothing of the 4 SAs already enrolled" in words(page)
     step(world, page, previewed=page.context["effects"].stamp)
