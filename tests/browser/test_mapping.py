@@ -1,6 +1,9 @@
+import pytest
 from playwright.sync_api import expect
 
 from portal.demo import cast
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_file_with_unknown_headings_is_loaded_by_marking_its_columns(tab, tmp_path):

@@ -13,6 +13,7 @@ import pytest
 from tests.support.paths import ROOT
 from tests.support.processes import staged
 
+pytestmark = pytest.mark.slow
 RELEASES = ROOT / "tests/data/releases"
 STATEMENT = "/statements/ALDER/2015-07/1/"
 PAGES = ("", "?download=pdf", "?download=xlsx", "performance/", "lines/2/2015-07-15/sas/0100000001/")
@@ -61,7 +62,6 @@ def test_what_the_first_release_overwrote_moves_no_month_and_no_membership_outla
     assert [day for (day,) in portal.scene("rows", "enrollment.Membership", "last_day")[:3]] == ["2015-08-31"] * 3
 
 
-@pytest.mark.slow
 def test_the_next_release_would_record_every_kind_of_row(tmp_path):
     portal = staged(tmp_path)
     portal.scene("store", module="every_record")

@@ -28,6 +28,7 @@ def running(pid):
     return state[:1] not in ("", "Z")
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_the_demo_and_its_worker_and_real_data_is_untouched(tmp_path):
     real = tmp_path / "real.sqlite3"
     with Installation(tmp_path, DATABASE_URL=f"sqlite:///{real}") as portal:
